@@ -1,0 +1,190 @@
+"""A problem's numbers: which passes to make, so that no solve is repeated along a price or a count."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from fastmaint.engine import passes, pricing, tiles, values
+from fastmaint.engine.inputs import Field
+from fastmaint.engine.passes import Pass, Source, Terms
+from fastmaint.engine.problem import Problem, usable_length
+from fastmaint.models.contract import ENDLESS, Model
+from fastmaint.numerics.status import INVALID
+
+Arrays = dict[str, np.ndarray]
+
+
+def compute(problem: Problem, length: int, workers: int) -> Arrays:
+    """Every output and `status`, on all the problem's dimensions. A sequence gets `length` elements.
+
+    An output that does not vary along a dimension is a read-only view that repeats along it.
+    """
+    work, prices, invalid = _first_pass(problem, length)
+    ndim, shape = len(problem.sizes), tuple(problem.sizes.values())
+    if _shape(work.sources + prices, ndim) == _shape(work.sources, ndim) or problem.task == "optimize":
+        work.sources += prices
+        results, status = passes.run(work, ndim, workers)
+    else:
+        results, status = _solve_then_price(work, prices, ndim, workers)
+    if invalid is not None and invalid.any():
+        status = _worse(status, np.where(invalid, np.int8(INVALID), np.int8(0)))
+    if status is None:
+        status = np.zeros(shape, np.int8)
+    elif (lost := status == INVALID).any():
+        for name, array in results.items():
+            results[name] = np.where(lost[..., None] if name == work.sequence else lost, np.nan, array)
+    if (count := problem.model.count) in results:
+        results[count] = np.where(results[count] == ENDLESS, np.inf, results[count])
+    results = {name: results[name] for name in problem.outputs} | {"status": status}
+    for name, array in results.items():
+        if array.shape[:ndim] != shape:
+            results[name] = np.broadcast_to(array, shape + array.shape[ndim:])
+    return results
+
+
+def seconds_each(problem: Problem) -> float:
+    """A rough time for one solve or one search, on one core."""
+    if problem.task == "optimize":
+        return problem.model.search_seconds
+    return problem.model.solve_seconds(problem.largest_count())
+
+
+def _shape(sources: Iterable[Source], ndim: int) -> tuple[int, ...]:
+    return np.broadcast_shapes((1,) * ndim, *(source.data.shape for source in sources))
+
+
+def _worse(first: np.ndarray | None, second: np.ndarray | None) -> np.ndarray | None:
+    return first if second is None else second if first is None else np.maximum(first, second)
+
+
+def aligned(item: Field, dims: list[str]) -> np.ndarray:
+    """A view of the field's data with every dimension, in order."""
+    data = np.asarray(item.data)
+    data = data if data.flags.aligned else data.copy()
+    order = sorted(range(len(item.dims)), key=lambda axis: dims.index(item.dims[axis]))
+    data = data.transpose([*order, *range(len(order), data.ndim)])
+    return data[(*(slice(None) if dim in item.dims else None for dim in dims), ...)]
+
+
+def _terms(model: Model, name: str, sign: int = 1) -> Terms:
+    if name not in model.output:
+        return ((1, model.row[name], -1),)
+    priced = model.output[name].terms
+    terms = tuple((sign * t.sign, model.row[t.price], model.rates.index(t.rate)) for t in priced)
+    return terms or ((sign, -1, model.rates.index(name)),)
+
+
+def _first_pass(problem: Problem, length: int) -> tuple[Pass, list[Source], np.ndarray | None]:
+    """The pass over the physics, the prices that vary, and the points whose sequences are too short."""
+    model, dims = problem.model, list(problem.sizes)
+    template = [math.nan] * model.height
+    for parameter in model.parameters:
+        if parameter.role == "price":
+            template[model.row[parameter.name]] = 0.0
+    for row, number in problem.inputs.numbers.items():
+        template[row] = number
+    for name, (low, _) in problem.bounds.items():
+        template[model.row[name]] = max(low, 1.0)
+    kernels = model.load()
+    work = Pass(
+        tiles.SHARED,
+        template,
+        [],
+        {name: _terms(model, name) for name in problem.outputs if name not in problem.sequences},
+        seconds_each(problem),
+        (kernels.solve,),
+        len(model.rates),
+    )
+    if problem.sequences:
+        work.mode, work.sequence, work.length = tiles.OWN, problem.sequences[0], length
+    if problem.objective:
+        work.mode, sign = tiles.SEARCH, 1 if model.output[problem.objective].goal == "max" else -1
+        work.kernels = kernels.solve, getattr(kernels, "probe", kernels.solve), kernels.optimize
+        work.objective = _terms(model, problem.objective, sign)
+        work.bounds = {model.row[name]: pair for name, pair in problem.bounds.items()}
+
+    prices, count, most = [], None, None
+    for item in problem.inputs.fields:
+        data = aligned(item, dims)
+        source = Source(item.row, data, item.domain if item.rows else None)
+        if item.sequence:
+            usable = _add_sequence(work, item, data)
+            most = usable if most is None else np.minimum(most, usable)
+        elif item.name == model.count:
+            count = source._replace(data=np.where(data == np.inf, ENDLESS, data))
+            count = count._replace(extra=ENDLESS if item.domain.endless else math.nan)
+        else:
+            source = source._replace(extra=math.inf if item.domain.endless else math.nan)
+            (prices if item.parameter.role == "price" else work.sources).append(source)
+    if model.count is None:
+        return work, prices, None
+    work.count_row = model.row[model.count]
+    if count is None:
+        number = problem.largest_count() if most is not None else template[work.count_row]
+        count = Source(work.count_row, np.full((1,) * len(dims), min(number, ENDLESS), float))
+    invalid = None
+    if most is not None:
+        invalid = count.data > most
+        longest = min(size + _spare(problem, row) for row, (_, size) in work.sequences.items())
+        count = count._replace(data=np.where(invalid & (count.data > longest), 1.0, count.data))
+    _add_count(work, count, len(dims))
+    if work.mode == tiles.SEARCH:
+        # Neighbours that differ only in price may share the solves of their scans.
+        physics = _shape(work.sources, len(dims))
+        work.inner = [dim for dim, size in enumerate(problem.sizes.values()) if size > physics[dim]]
+    return work, prices, invalid
+
+
+def _spare(problem: Problem, row: int) -> int:
+    return next(item.parameter.spare for item in problem.inputs.fields if item.row == row)
+
+
+def _add_sequence(work: Pass, item: Field, data: np.ndarray) -> np.ndarray:
+    """Give each element a row, and return the largest count that each point's elements allow."""
+    work.sequences[item.row] = len(work.template), data.shape[-1]
+    work.template[item.row] = 1.0
+    clean = np.where(values.holds(item.domain, data), data, 1.0)
+    for index in range(data.shape[-1]):
+        if item.dims:
+            work.sources.append(Source(len(work.template), clean[..., index]))
+        work.template.append(clean[..., index].flat[0])
+    return np.asarray(usable_length(item, data) + item.parameter.spare)
+
+
+def _add_count(work: Pass, count: Source, ndim: int) -> None:
+    """One solve serves all the counts, unless they vary along with the physics or need checking."""
+    physics = _shape(work.sources, ndim)
+    apart = all(1 in sizes for sizes in zip(physics, count.data.shape, strict=True))
+    allowed = count.domain is None or values.holds(count.domain, count.data).all()
+    if work.mode == tiles.SHARED and apart and allowed:
+        work.counts, work.template[count.row] = count.data, count.data.max()
+    else:
+        work.mode = tiles.OWN if work.mode == tiles.SHARED else work.mode
+        work.sources.append(count)
+
+
+def _solve_then_price(
+    work: Pass, prices: list[Source], ndim: int, workers: int
+) -> tuple[Arrays, np.ndarray | None]:
+    priced = {name: terms for name, terms in work.outputs.items() if min(terms[0][1:]) >= 0}
+    rates = sorted({rate for terms in priced.values() for _, _, rate in terms})
+    plain = {name: terms for name, terms in work.outputs.items() if name not in priced}
+    wanted = plain | {f"rate {rate}": ((1, -1, rate),) for rate in rates}
+    results, status = passes.run(dataclasses.replace(work, outputs=wanted), ndim, workers)
+
+    solved = {rate: results.pop(f"rate {rate}") for rate in rates}
+    if solved and pricing.is_outer_product(prices, solved[rates[0]]):
+        value = dict(enumerate(work.template)) | {source.row: source.data for source in prices}
+        for name, terms in priced.items():
+            pairs = [(sign * value[price], solved[rate]) for sign, price, rate in terms]
+            results[name] = pricing.outer_product(pairs, workers)
+        return results, status
+
+    row = {rate: len(work.template) + index for index, rate in enumerate(rates)}
+    sources = prices + [Source(row[rate], solved[rate]) for rate in rates]
+    outputs = {name: tuple((s, p, row[r]) for s, p, r in terms) for name, terms in priced.items()}
+    second = Pass(tiles.PRICE, work.template + [0.0] * len(rates), sources, outputs, 1e-9)
+    more, later = passes.run(second, ndim, workers)
+    return results | more, _worse(status, later)

@@ -1,0 +1,93 @@
+"""Labelling computed arrays as a Dataset."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fastmaint._version import __version__
+from fastmaint.engine import values
+from fastmaint.engine.problem import Problem
+from fastmaint.models.domains import Options
+from fastmaint.models.errors import InvalidRowsWarning
+from fastmaint.numerics import status
+
+UNITS = {"time": "time", "money": "currency"}
+
+
+def variable_attrs(problem: Problem, name: str, units: Mapping[str, str]) -> dict[str, Any]:
+    if name == "status":
+        return {
+            "long_name": "how far the point's values can be trusted",
+            "units": "1",
+            "flag_values": np.arange(len(status.NAMES), dtype=np.int8),
+            "flag_meanings": " ".join(status.NAMES),
+        }
+    declared = problem.model.output.get(name) or problem.model.parameter[name]
+    return {"long_name": declared.meaning, "units": declared.unit.format_map(units)}
+
+
+def variable_dims(problem: Problem, name: str) -> tuple[str, ...]:
+    along = [str(problem.model.sequence)] if name in problem.sequences else []
+    return (*problem.sizes, *along)
+
+
+def option_names(problem: Problem, name: str) -> tuple[str, ...]:
+    """The names that a variable's numbers stand for, if it is a choice."""
+    parameter = None if name in problem.model.output else problem.model.parameter.get(name)
+    return parameter.domain.names if parameter and isinstance(parameter.domain, Options) else ()
+
+
+def with_names(problem: Problem, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The arrays with each choice as text, which is empty at an invalid point."""
+    named = dict(arrays)
+    for name, codes in arrays.items():
+        if names := option_names(problem, name):
+            texts = np.array(("", *names), dtype=object)
+            named[name] = np.asarray(texts[np.nan_to_num(codes).astype(int)], dtype=object)
+    return named
+
+
+def dataset_attrs(problem: Problem) -> dict[str, Any]:
+    attrs = {"model": problem.model.name, "task": problem.task, "fastmaint_version": __version__}
+    if problem.objective:
+        attrs["objective"] = problem.objective
+    return attrs | problem.inputs.fixed
+
+
+def coordinates(problem: Problem, length: int, units: Mapping[str, str]) -> xr.Coordinates:
+    coords = xr.Coordinates(problem.coords)
+    if problem.sequences:
+        along = problem.model.sequence
+        attrs = {"long_name": f"{along} number", "units": "1"}
+        coords = coords.assign({along: ((along,), np.arange(1, length + 1), attrs)})
+    for name, axis in problem.inputs.axes.items():
+        coords[name].attrs["units"] = axis.attrs["units"].format_map(units)
+    return coords
+
+
+def label(problem: Problem, arrays: Mapping[str, Any], length: int) -> xr.Dataset:
+    variables = {
+        name: xr.Variable(variable_dims(problem, name), array, variable_attrs(problem, name, UNITS))
+        for name, array in arrays.items()
+    }
+    return xr.Dataset(variables, coordinates(problem, length, UNITS), dataset_attrs(problem))
+
+
+def warn_of_invalid(problem: Problem, invalid: int, points: int, stacklevel: int) -> None:
+    """One warning for all the invalid points, which names the inputs and the first rows at fault."""
+    causes = []
+    for item in problem.inputs.fields:
+        if item.rows and not item.sequence and isinstance(item.data, np.ndarray):
+            bad = np.argwhere(~values.holds(item.domain, item.data))
+            if len(bad):
+                domain = item.parameter.domain
+                text = domain.text if isinstance(domain, Options) else item.domain.text
+                places = ", ".join(str(at[0] if len(at) == 1 else at) for at in bad[:5].tolist())
+                more = f" and {len(bad) - 5:,} more" if len(bad) > 5 else ""
+                causes.append(f"{item.name} must be {text}, and is not at {'/'.join(item.dims)} {places}{more}")
+    cause = "; ".join(causes) or "their inputs lie outside the model's domain"
+    message = f"{invalid:,} of {points:,} points are invalid, and hold NaN: {cause}"
+    warnings.warn(message, InvalidRowsWarning, stacklevel=stacklevel + 1)

@@ -1,0 +1,144 @@
+"""One pass of the tile loop over broadcast arrays: laying out its tables, and shaping its results."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmaint.engine import threads, tiles
+from fastmaint.models.domains import Range
+from fastmaint.numerics.jit import Entry
+
+Terms = tuple[tuple[int, int, int], ...]  # sign, price row, rate; -1 for no price or no rate
+SHORT_RUN = 32
+
+
+class Source(NamedTuple):
+    """An input row that varies. Its array has every dimension, with size 1 where it is constant."""
+
+    row: int
+    data: np.ndarray
+    domain: Range | None = None  # to check it against
+    extra: float = math.nan  # one more value that is allowed
+
+
+@dataclass
+class Pass:
+    mode: int
+    template: list[float]
+    sources: list[Source]
+    outputs: Mapping[str, Terms]
+    seconds_each: float
+    kernels: tuple[Entry, ...] = ()  # solve, then probe and optimize if the mode calls them
+    rates: int = 0
+    count_row: int = -1
+    counts: np.ndarray | None = None  # for SHARED: every dimension, like a source
+    objective: Terms = ()
+    sequence: str | None = None  # the output that follows the rates, and its length
+    length: int = 0
+    sequences: dict[int, tuple[int, int]] = field(default_factory=dict)
+    bounds: dict[int, tuple[float, float]] = field(default_factory=dict)
+    inner: Sequence[int] = ()  # the dimensions to run fastest, the very fastest last
+
+
+def run(work: Pass, ndim: int, workers: int) -> tuple[dict[str, np.ndarray], np.ndarray | None]:
+    """The outputs, with size 1 along what they do not vary with; and the status, unless all is ok."""
+    shape = np.broadcast_shapes((1,) * ndim, *(source.data.shape for source in work.sources))
+    order = _walk_order(shape, work.inner)
+    points = math.prod(shape)
+    given = np.ones((1,) * ndim, np.int64) if work.counts is None else work.counts.astype(np.int64)
+    counts, columns = (given.ravel(), np.zeros(1, np.int64))
+    if given.size > 1:
+        counts, columns = np.unique(given.ravel(), return_inverse=True)
+
+    flat = {name: np.empty((given.size, points)) for name in work.outputs}
+    status = np.zeros((given.size, points), np.int8)  # pages that stay zero are never touched
+    terms = list(work.objective)
+    sinks = [(0, 0, len(terms), 0)]
+    for name, parts in work.outputs.items():
+        sinks.append((_address(flat[name]), len(terms), len(terms) + len(parts), 0))
+        terms += parts
+    wanted = sum({1 << rate for _, _, rate in terms if 0 <= rate < work.rates})
+    elements = np.empty((work.length, points))
+    for index in range(work.length):
+        sinks.append((_address(elements) + 8 * index * points, len(terms), len(terms) + 1, 1))
+        terms.append((1, -1, work.rates + index))
+
+    template, sources, limits = _input_tables(work, order)
+    seconds = work.seconds_each + 1e-9 * given.size * len(terms)
+    tables = tiles.Work(
+        work.mode,
+        work.count_row,
+        work.rates,
+        wanted,
+        work.length,
+        threads.batch_size(points, seconds, workers),
+        _address(status),
+        template,
+        np.array([shape[dim] for dim in order] or [1], np.int64),
+        sources,
+        limits,
+        counts,
+        columns.astype(np.int64),
+        np.array(terms, np.int64).reshape(-1, 3),
+        np.array(sinks, np.int64),
+        _by_row(work.sequences, len(template), 0),
+        _by_row(work.bounds, len(template), math.nan),
+    )
+    drive, kernels = tiles.drive.compiled, [*(kernel.address for kernel in work.kernels), 0, 0, 0][:3]
+    flagged = threads.share(lambda counter: drive(*kernels, tables, counter), points, seconds, workers)
+
+    memory = [dim for dim in range(ndim) if given.shape[dim] > 1] + order
+    whole = np.broadcast_shapes(shape, given.shape)
+    results = {name: unflatten(array, whole, memory) for name, array in flat.items()}
+    if work.sequence:
+        results[work.sequence] = unflatten(elements, (*whole, work.length), [ndim, *memory])
+    return results, unflatten(status, whole, memory) if flagged else None
+
+
+def unflatten(array: np.ndarray, shape: Sequence[int], memory: list[int]) -> np.ndarray:
+    """A view with this shape, of data laid out with the dimensions in `memory`, slowest first."""
+    memory = memory + [dim for dim in range(len(shape)) if dim not in memory]
+    stored = array.reshape([shape[dim] for dim in memory])
+    return stored.transpose([memory.index(dim) for dim in range(len(shape))])
+
+
+def _address(array: np.ndarray) -> int:
+    return int(array.__array_interface__["data"][0])
+
+
+def _walk_order(shape: Sequence[int], inner: Sequence[int]) -> list[int]:
+    """The dimensions that vary, slowest first. Short runs gather slowly, so a long one goes last."""
+    order = [dim for dim in range(len(shape)) if dim not in inner] + list(inner)
+    order = [dim for dim in order if shape[dim] > 1]
+    if order and shape[order[-1]] < SHORT_RUN and not inner:
+        longest = max(reversed(order), key=shape.__getitem__)
+        order = [dim for dim in order if dim != longest] + [longest]
+    return order
+
+
+def _input_tables(work: Pass, order: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    template, sources, limits = list(work.template), [], []
+    for row, data, domain, extra in work.sources:
+        strides = [data.strides[dim] * (data.shape[dim] > 1) for dim in order] or [0]
+        sources.append((row, _address(data), domain is not None, *strides))
+        if domain is None:
+            template[row] = data.flat[0]
+            limits.append((0.0,) * 5)
+        else:
+            template[row] = min(max(1.0, domain.low), domain.high)
+            limits.append((domain.low, domain.high, domain.whole, extra, template[row]))
+    return (
+        np.array(template).reshape(-1, 1),
+        np.array(sources, np.int64).reshape(-1, tiles.STRIDES + max(len(order), 1)),
+        np.array(limits).reshape(-1, 5),
+    )
+
+
+def _by_row(pairs: Mapping[int, tuple], height: int, blank: float) -> np.ndarray:
+    table = np.full((height, 2), blank)
+    for row, pair in pairs.items():
+        table[row] = pair
+    return table

@@ -1,0 +1,152 @@
+"""The model contract: one declaration that validation, help, starter files and docs all read.
+
+A model's kernel computes *rates*: shares of time and events per unit time. An output is a rate, or
+a sum of rates times prices, so an axis over a price never repeats a solve. A declaration imports
+no numerical library; the module named by `Model.kernels` is loaded when work starts, and follows
+`fastmaint.numerics.kernel`.
+"""
+
+import functools
+import importlib
+from collections import namedtuple
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol
+
+from fastmaint.models.domains import Distributions, Options, Range
+
+# Units are patterns, so that a study can name its own time unit and currency.
+TIME, RATE, MONEY, MONEY_RATE, PURE = "{time}", "1/{time}", "{money}", "{money}/{time}", "1"
+
+# How kernels see a count of inf.
+ENDLESS = 2**53
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    symbol: str
+    unit: str
+    domain: Range | Options | Distributions
+    meaning: str
+    default: float | str | None = None  # only ever the neutral value
+    role: Literal["physics", "price", "decision"] = "physics"
+    # Whether it may, or must, be given element by element along the model's `sequence`.
+    by_element: Literal["never", "may", "must"] = "never"
+    spare: int = 0  # how many elements fewer than the count will do
+    bounded: bool = True  # for a decision: whether it takes bounds
+
+
+@dataclass(frozen=True)
+class Term:
+    """sign × price × rate."""
+
+    sign: int
+    price: str
+    rate: str
+
+
+@dataclass(frozen=True)
+class Output:
+    name: str
+    unit: str
+    meaning: str
+    terms: tuple[Term, ...] = ()  # none: the rate of the same name
+    goal: Literal["max", "min"] | None = None  # set if it can be the objective
+    on_request: bool = False
+    sequence: bool = False  # a value for each element of the model's `sequence`
+
+
+class Call(Protocol):
+    """What a model's `rules` may ask about a call."""
+
+    @property
+    def task(self) -> str: ...
+
+    @property
+    def objective(self) -> str | None: ...
+
+    @property
+    def asked(self) -> frozenset[str]:
+        """The objective, and the outputs that the user named."""
+
+    def has(self, name: str) -> bool:
+        """Whether the user gave this parameter."""
+
+    def is_sequence(self, name: str) -> bool: ...
+
+    def options(self, name: str) -> set[str]:
+        """The options that a choice takes anywhere: given, by default, or open to the optimiser."""
+
+    def differs(self, name: str, value: float) -> bool:
+        """Whether a given number is known to be anything but `value` anywhere."""
+
+    def reaches(self, name: str, value: float) -> bool:
+        """Whether a given number is known to be `value` anywhere."""
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a call can do without, and what it should return unasked."""
+
+    unused: frozenset[str] = frozenset()
+    outputs: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    name: str
+    title: str
+    source: str
+    parameters: tuple[Parameter, ...]
+    outputs: tuple[Output, ...]
+    rates: tuple[str, ...]  # what the kernel writes, in order
+    kernels: str  # the module with `solve`, `optimize` and perhaps `probe`
+    example: Mapping[str, Any]  # the source's inputs, without the decisions
+    policy: Mapping[str, Any]  # decisions that suit the example
+    # Rough seconds of one core for one solve at a count, and for one search. They only size the work.
+    solve_seconds: Callable[[float], float]
+    search_seconds: float
+    count: str | None = None  # the decision whose values all come from one solve
+    count_limit: int = 1  # how many counts a search tries when it is given no upper bound
+    sequence: str | None = None  # the dimension that the count counts along
+    rules: Callable[[Call], Needs] = field(default=lambda call: Needs())
+
+    @functools.cached_property
+    def parameter(self) -> dict[str, Parameter]:
+        return {parameter.name: parameter for parameter in self.parameters}
+
+    @functools.cached_property
+    def output(self) -> dict[str, Output]:
+        return {output.name: output for output in self.outputs}
+
+    @functools.cached_property
+    def decisions(self) -> tuple[str, ...]:
+        return tuple(p.name for p in self.parameters if p.role == "decision")
+
+    @functools.cached_property
+    def objectives(self) -> tuple[str, ...]:
+        """The first is the default."""
+        return tuple(output.name for output in self.outputs if output.goal)
+
+    @functools.cached_property
+    def row(self) -> dict[str, int]:
+        """Where each parameter lies in a kernel's inputs. A distribution takes three rows."""
+        rows, size = {}, 0
+        for parameter in self.parameters:
+            rows[parameter.name] = size
+            size += 3 if isinstance(parameter.domain, Distributions) else 1
+        return rows
+
+    @functools.cached_property
+    def height(self) -> int:
+        return sum(3 if isinstance(p.domain, Distributions) else 1 for p in self.parameters)
+
+    def layout(self) -> tuple[Any, Any]:
+        """The input rows and the rate rows by name, as constants that compiled code can read."""
+        inputs: Any = namedtuple("Inputs", self.row)  # type: ignore[misc]
+        rates: Any = namedtuple("Rates", self.rates)  # type: ignore[misc]
+        return inputs(**self.row), rates(*range(len(self.rates)))
+
+    def load(self) -> Any:
+        return importlib.import_module(self.kernels)

@@ -1,0 +1,95 @@
+"""One step of the recursion Tᵢ₊₁ = max((F(Sᵢ) - F(Sᵢ₋₁)) / f(Sᵢ) - μ, 0), equation 10.
+
+It is written in differences of the cumulative hazard, so that it holds deep in either tail. A
+schedule that starts too long explodes within a few steps. Its ages then overflow while their
+products with the survival still count, so those products are carried by themselves.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmaint.models.sequential_inspection import MODEL
+from fastmaint.numerics.distributions import Life, hazards_at_log, left_tail
+from fastmaint.numerics.elementary import decay, exp, log
+from fastmaint.numerics.jit import helper, inline
+from fastmaint.numerics.lanes import Vec, at_least, at_most, load, some, splat, where
+
+X, R = MODEL.layout()
+
+
+class Walk(NamedTuple):
+    """The state at an inspection."""
+
+    age: Vec  # Sᵢ
+    y: Vec  # log(age / scale)
+    cumulative: Vec  # the cumulative hazard
+    pace: Vec  # age × hazard
+    slope: Vec  # d log(density) / d log(age)
+    step: Vec  # the cumulative hazard over the interval just ended
+    alive: Vec  # F̄(Sᵢ)
+    held: Vec  # age × alive
+    gap: Vec  # the next interval, by the recursion
+    wait: Vec  # gap × alive
+
+
+@inline
+def start(first: Vec) -> Walk:
+    zero, one = splat(0.0), splat(1.0)
+    return Walk(zero, zero, zero, zero, zero, zero, one, zero, first, first)
+
+
+@inline
+def with_gap(walk: Walk, gap: Vec, wait: Vec) -> Walk:
+    w = walk
+    return Walk(w.age, w.y, w.cumulative, w.pace, w.slope, w.step, w.alive, w.held, gap, wait)
+
+
+@inline
+def offset_of(x: np.ndarray, at: int) -> Vec:
+    offset = load(x, X.recursion_offset, at)
+    return where(offset >= 0.0, offset, load(x, X.inspection_time, at))
+
+
+@helper
+def _far_log(walk: Walk, y: Vec) -> Vec:
+    """The next y, even where the age has overflowed: it grows by the factor exp(step) / pace."""
+    return where(y < math.inf, y, at_most(walk.y + walk.step - log(walk.pace), 1e100))
+
+
+@helper
+def _early_ratio(life: Life, before: Vec, age: Vec) -> Vec:
+    """(F(age) - F(before)) / (age f(age)), where all three underflow."""
+    ratio, log_density = left_tail(life, age)
+    earlier, earlier_log = left_tail(life, before)
+    return ratio - earlier * exp(earlier_log - log_density)
+
+
+@inline
+def advance(life: Life, walk: Walk, offset: Vec) -> Walk:
+    """Go on by `walk.gap` to the next inspection."""
+    age = walk.age + walk.gap
+    y = log(age / life.scale)
+    if some(y == math.inf):
+        y = _far_log(walk, y)
+    cumulative, pace, slope = hazards_at_log(life, age, y)
+    step = at_least(cumulative - walk.cumulative, 0.0)
+    kept, lost = decay(step)
+    ratio = lost / pace
+    if some(pace < 1e-280):
+        ratio = where(pace < 1e-280, _early_ratio(life, walk.age, age), ratio)
+    exposed, alive = walk.held + walk.wait, walk.alive * kept
+    gap = where(age < math.inf, at_least(age * ratio / kept - offset, 0.0), math.inf)
+    wait = at_least(exposed * ratio - offset * alive, 0.0)
+    return Walk(age, y, cumulative, pace, slope, step, alive, exposed * kept, gap, wait)
+
+
+@inline
+def carry_error(before: Walk, walk: Walk, offset: Vec, age_error: Vec, gap_error: Vec) -> tuple[Vec, Vec]:
+    """How far rounding has moved the age and the next interval, by the linearised recursion."""
+    density_ratio = before.pace / before.age * walk.age / walk.pace * exp(walk.step)
+    density_ratio = where(density_ratio < math.inf, density_ratio, 0.0)
+    moved = age_error + gap_error
+    gap_error = moved * (1.0 - (walk.gap + offset) * walk.slope / walk.age) - density_ratio * age_error
+    return moved, where(walk.gap > 0.0, gap_error + 2.0**-52 * (walk.age + walk.gap), 0.0)

@@ -1,0 +1,110 @@
+"""exp and log over lanes, within a few units in the last place.
+
+`math.exp` and `math.log` are scalar library calls, so they would take the lanes one at a time.
+The polynomials are Chebyshev interpolants, computed with 50 digits and rounded.
+"""
+
+import math
+
+from fastmaint.numerics.jit import inline
+from fastmaint.numerics.lanes import (
+    Vec,
+    at_least,
+    at_most,
+    bits_to_exponent,
+    exponent_to_bits,
+    significand,
+    some,
+    where,
+)
+
+# k * LN2_HIGH is exact for every exponent k, with or without a fused multiply-add.
+LN2_HIGH = float.fromhex("0x1.62e42feep-1")
+LN2_LOW = 1.9082149292705877e-10
+# Adding this rounds to an integer k, and leaves the exponent field of 2**k in the lowest bits.
+ROUNDER = 1.5 * 2.0**52 + 1023
+SMALLEST_NORMAL = 2.0**-1022
+ORDINARY = 708.0  # exp(x) is a normal number while |x| is below this
+
+
+@inline
+def _split(x: Vec) -> tuple[Vec, Vec]:
+    """k + ROUNDER and q, such that exp(x) = 2**k (1 + q)."""
+    rounded = x * (1 / math.log(2.0)) + ROUNDER
+    k = rounded - ROUNDER
+    r = x - k * LN2_HIGH - k * LN2_LOW
+    r2 = r * r
+    even = 2.7620088445409746e-07 * r2 + 2.4801521295954376e-05
+    odd = 2.510038549551032e-08 * r2 + 2.7557268459997064e-06
+    even = even * r2 + 0.0013888888917213717
+    odd = odd * r2 + 0.00019841269863053618
+    even = even * r2 + 0.04166666666662413
+    odd = odd * r2 + 0.008333333333330062
+    even = even * r2 + 0.5000000000000001
+    odd = odd * r2 + 0.16666666666666669
+    return rounded, (odd * r + even) * r2 + r
+
+
+@inline
+def exp_both(x: Vec) -> tuple[Vec, Vec]:
+    """exp(x) and exp(x) - 1, each to full relative precision, for the price of one."""
+    if some(abs(x) > ORDINARY):
+        # Scale in two steps, so that the result overflows or turns subnormal by itself.
+        rounded, q = _split(at_most(at_least(x, -750.0), 750.0))
+        shift = where(x > ORDINARY, 128.0, where(x < -ORDINARY, -128.0, 0.0))
+        power = bits_to_exponent(rounded - shift)
+        value = (power * q + power) * bits_to_exponent(ROUNDER + shift)
+        return value, where(shift == 0.0, power * q + (power - 1.0), value - 1.0)
+    rounded, q = _split(x)
+    power = bits_to_exponent(rounded)
+    return power * q + power, power * q + (power - 1.0)
+
+
+@inline
+def exp(x: Vec) -> Vec:
+    return exp_both(x)[0]
+
+
+@inline
+def expm1(x: Vec) -> Vec:
+    return exp_both(x)[1]
+
+
+@inline
+def decay(x: Vec) -> tuple[Vec, Vec]:
+    """exp(-x) and 1 - exp(-x) for x >= 0. Leaner than `exp_both`: subnormals become 0."""
+    rounded, q = _split(at_least(-x, -709.0))
+    power = bits_to_exponent(rounded)
+    return power * q + power, (1.0 - power) - power * q
+
+
+@inline
+def _log_normal(x: Vec) -> Vec:
+    k, m = exponent_to_bits(x) - (2.0**52 + 1023), significand(x)
+    high = m > math.sqrt(2.0)
+    k, f = where(high, k + 1.0, k), where(high, 0.5 * m, m) - 1.0
+    # log(1 + f) = 2 atanh(s), and 2 s = f - s f.
+    s = f / (2.0 + f)
+    z = s * s
+    z2 = z * z
+    even = (0.14616585424888623 * z2 + 0.18182889455674947) * z2 + 0.2857142862600327
+    odd = (0.15331710618210773 * z2 + 0.22222211130259878) * z2 + 0.39999999999899444
+    tail = z * ((even * z2 + 0.666666666666667) + odd * z)
+    return k * LN2_HIGH + (f + (k * LN2_LOW - s * (f - tail)))
+
+
+@inline
+def log(x: Vec) -> Vec:
+    if some(~((x >= SMALLEST_NORMAL) & (x < math.inf))):
+        tiny = x < SMALLEST_NORMAL
+        value = _log_normal(where(tiny, x * 2.0**64, x)) - where(tiny, 64 * math.log(2.0), 0.0)
+        value = where(x > 0.0, value, where(x == 0.0, -math.inf, math.nan))
+        return where(x == math.inf, x, value)
+    return _log_normal(x)
+
+
+@inline
+def log1p(x: Vec) -> Vec:
+    near = 1.0 + x
+    lost = (x - (near - 1.0)) / near  # what rounding the sum dropped, to first order
+    return log(near) + where(abs(lost) < 1.0, lost, 0.0)

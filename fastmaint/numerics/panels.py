@@ -1,0 +1,191 @@
+"""Measures on a row of equal panels, each held as its first Legendre moments there.
+
+Convolving two such measures and keeping those moments is a Galerkin method. Its error is the product
+of two projection errors: of the measure, and of the function that the result is integrated against.
+So a density that is infinite at 0, or far narrower than a panel, costs no order of accuracy, as long
+as its moments are right and the other function is smooth there. That is why `moments` takes care.
+"""
+
+import math
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from fastmaint.numerics.distributions import Life, log_age_density, log_support, log_width, tails
+from fastmaint.numerics.elementary import exp
+from fastmaint.numerics.jit import helper, inline
+from fastmaint.numerics.lanes import WIDTH, Vec, lane, load, loader, splat, store, total
+
+ORDER = 8  # moments a panel. A distribution has one more, from which its survival's moments follow.
+DEPTH = 32.0  # a tail with a chance below exp(-DEPTH) is dropped
+load_panel = loader(ORDER)
+
+
+def _basis(t: np.ndarray, size: int) -> np.ndarray:
+    """Legendre polynomials on [0, 1], along a new last axis."""
+    return legendre.legvander(2 * t - 1, size - 1)
+
+
+def _gauss(size: int) -> tuple[np.ndarray, np.ndarray]:
+    nodes, weights = legendre.leggauss(size)
+    return (nodes + 1) / 2, weights / 2
+
+
+def _convolution_tables() -> tuple[np.ndarray, np.ndarray]:
+    """[a, b, c]: moment c, in the same panel and in the next, of unit moments a and b convolved."""
+    t, w = _gauss(2 * ORDER)
+    x, y = np.broadcast_arrays(t[:, None], (1 - t[:, None]) * t)
+    norm = 2 * np.arange(ORDER) + 1
+    first = _basis(x, ORDER) * norm * (np.outer(w, w) * (1 - x))[..., None]
+    same = np.einsum("ija,ijb,ijc->abc", first, _basis(y, ORDER) * norm, _basis(x + y, ORDER))
+    sign = (-1.0) ** np.arange(ORDER)
+    mirrored = np.einsum("abc,a,b,c->abc", same, sign, sign, sign)
+    return np.ascontiguousarray(same), np.ascontiguousarray(mirrored)
+
+
+def _merging_table() -> np.ndarray:
+    """[half, a, c]: moment c of a double panel from unit moment a in one of its halves."""
+    t, w = _gauss(2 * ORDER)
+    density = _basis(t, ORDER + 1) * (2 * np.arange(ORDER + 1) + 1) * w[:, None]
+    table = np.zeros((2, ORDER + 1, WIDTH))
+    for half in (0, 1):
+        table[half, :, : ORDER + 1] = np.triu(density.T @ _basis((half + t) / 2, ORDER + 1))
+    return table
+
+
+SAME, NEXT = _convolution_tables()
+MERGE = _merging_table()
+NODES, WEIGHTS = _gauss(WIDTH)
+
+
+@helper
+def _add_piece(life: Life, low: float, high: float, per_panel: float, k: int, row: np.ndarray) -> None:
+    """Add to panel k's moments the part of a distribution between two values of log(age / scale)."""
+    y = low + (high - low) * load(NODES, 0)
+    mass = (high - low) * load(WEIGHTS, 0) * log_age_density(life, y)
+    t = 2.0 * (exp(y) * per_panel - k) - 1.0
+    before, now = mass, mass * t
+    row[0] += total(mass)
+    for a in range(1, ORDER + 1):
+        row[a] += total(now)
+        before, now = now, (2 * a + 1) / (a + 1) * t * now - a / (a + 1) * before
+
+
+@helper
+def moments(life: Life, width: float, panels: int) -> tuple[np.ndarray, float]:
+    """A distribution's moments on the panels that it reaches, and its chance beyond them.
+
+    The quadrature runs in log age, where every family's density is smooth, on pieces sized to it.
+    """
+    per_panel = lane(life.scale, 0) / width
+    start, unit = -math.log(per_panel), min(4.0 * lane(log_width(life), 0), 2.0)
+    support = log_support(life, DEPTH)
+    bottom, top = lane(support[0], 0), lane(support[1], 0)
+    reached = int(min(float(panels), math.exp(top) * per_panel + 1.0))
+    table = np.zeros((reached, WIDTH))
+    # So close to 0, mass might as well be at 0.
+    origin = min(start, 0.0) - 24.0
+    low = max(bottom, origin)
+    if bottom < origin:
+        mass = lane(tails(life, life.scale * math.exp(origin))[0], 0)
+        for a in range(ORDER + 1):
+            table[0, a] = -mass if a % 2 else mass
+    for k in range(reached):
+        edge = start + math.log(k + 1.0)
+        high = ceiling = min(edge, top)
+        while high > low:
+            # Below its mode a density only fades, so the pieces can grow.
+            size = unit + 1.5 * max(min(ceiling, 0.0) - high, 0.0)
+            _add_piece(life, max(high - size, low), high, per_panel, k, table[k])
+            high -= size
+        low = max(low, edge)
+    beyond = lane(tails(life, splat(reached * width))[1], 0) if reached == panels else 0.0
+    return table, beyond
+
+
+@helper
+def merged(table: np.ndarray) -> np.ndarray:
+    """The same moments on panels twice as wide."""
+    wide = np.zeros(((len(table) + 1) // 2, WIDTH))
+    for k in range(len(table)):
+        sums = load(wide, k // 2, 0)
+        for a in range(ORDER + 1):
+            sums += table[k, a] * load(MERGE, k % 2, a, 0)
+        store(wide, k // 2, 0, sums)
+    return wide
+
+
+@helper
+def survivors(table: np.ndarray, beyond: float) -> np.ndarray:
+    """Weights [k] that give, of a measure of starts k panels back, the mass that still lasts."""
+    weights = np.empty((len(table), ORDER))
+    for k in range(len(table) - 1, -1, -1):
+        weights[k, 0] = 0.5 * (table[k, 1] + table[k, 0]) + beyond
+        for a in range(1, ORDER):
+            weights[k, a] = (-0.5 if a % 2 else 0.5) * (table[k, a + 1] - table[k, a - 1])
+        beyond += table[k, 0]
+    return weights
+
+
+@helper
+def convolver(table: np.ndarray, panels: int) -> np.ndarray:
+    """Matrices [k] that convolve a panel with the table's measure, into the panel k further on."""
+    size = min(len(table) + 1, panels)
+    matrices = np.empty((size, ORDER, ORDER))
+    for k in range(size):
+        here, before = min(k, len(table) - 1), max(k - 1, 0)
+        has_here, has_before = 1.0 * (k < len(table)), 1.0 * (k > 0)
+        for b in range(ORDER):
+            same = table[here, 0] * load_panel(SAME, 0, b, 0)
+            carried = table[before, 0] * load_panel(NEXT, 0, b, 0)
+            for a in range(1, ORDER):
+                same += table[here, a] * load_panel(SAME, a, b, 0)
+                carried += table[before, a] * load_panel(NEXT, a, b, 0)
+            store(matrices, k, b, 0, has_here * same + has_before * carried)
+    return matrices
+
+
+@inline
+def apply(matrices: np.ndarray, k: int, table: np.ndarray, panel: int) -> Vec:
+    """Matrix k times one panel of a table."""
+    even = table[panel, 0] * load_panel(matrices, k, 0, 0)
+    odd = table[panel, 1] * load_panel(matrices, k, 1, 0)
+    for b in range(2, ORDER, 2):
+        even += table[panel, b] * load_panel(matrices, k, b, 0)
+        odd += table[panel, b + 1] * load_panel(matrices, k, b + 1, 0)
+    return even + odd
+
+
+@inline
+def nothing() -> Vec:
+    return 0.0 * load_panel(SAME, 0, 0, 0)
+
+
+@helper
+def convolve(matrices: np.ndarray, table: np.ndarray, first: int, stop: int, k: int) -> Vec:
+    """What the table's panels from `first` up to `stop` contribute to panel k of a convolution."""
+    sums = nothing()
+    for panel in range(max(first, k + 1 - len(matrices)), stop):
+        sums += apply(matrices, k - panel, table, panel)
+    return sums
+
+
+@helper
+def resolvent(matrices: np.ndarray) -> np.ndarray:
+    """(1 - matrix 0)^-1, which sums a measure's repeated returns to its own panel."""
+    rows, inverse = np.empty((ORDER, ORDER)), np.zeros((1, ORDER, ORDER))
+    for b in range(ORDER):
+        store(rows, b, 0, -load_panel(matrices, 0, b, 0))
+        rows[b, b] += 1.0
+        inverse[0, b, b] = 1.0
+    # Convolving with a distribution shrinks the L2 norm, so no pivot is small.
+    for b in range(ORDER):
+        scale = 1.0 / rows[b, b]
+        left, right = scale * load_panel(rows, b, 0), scale * load_panel(inverse, 0, b, 0)
+        for other in range(ORDER):
+            factor = rows[other, b]
+            store(rows, other, 0, load_panel(rows, other, 0) - factor * left)
+            store(inverse, 0, other, 0, load_panel(inverse, 0, other, 0) - factor * right)
+        store(rows, b, 0, left)
+        store(inverse, 0, b, 0, right)
+    return inverse

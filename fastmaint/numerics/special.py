@@ -1,0 +1,136 @@
+"""Special functions over lanes.
+
+A lane leaves a series when its own terms are small, so its value never depends on its neighbours.
+"""
+
+import math
+
+from fastmaint.numerics.elementary import exp, expm1, log, log1p
+from fastmaint.numerics.jit import helper, inline
+from fastmaint.numerics.lanes import Vec, at_least, at_most, some, splat, where
+
+EPSILON = 2.0**-53
+HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
+
+# (x + 5) times Mills' ratio, as a polynomial in (x - 5) / (x + 5): a 50-digit Chebyshev interpolant.
+MILLS = (
+    1.9280810471531575, -1.66786659518896, 1.2415470615738775,
+    -0.7859110755465564, 0.4136447157321585, -0.17325473408686237,
+    0.05212550242204108, -0.007503282824110726, -0.001999962068763271,
+    0.0013658591836822514, -0.00014883252059344195, -0.00012473575030704642,
+    4.1812674011026156e-05, 9.975019887056722e-06, -6.940506858753588e-06,
+    -8.364769829555506e-07, 1.0865133209531299e-06, 9.714014063729512e-08,
+    -1.6895078588786814e-07, -1.7716963082651302e-08, 2.3233082810126316e-08,
+    3.314020668482012e-09, -1.9658975117262993e-09, -3.5573872689803867e-10,
+)  # fmt: skip
+
+
+@inline
+def _stirling_remainder(x: Vec) -> Vec:
+    """log Γ(x) less (x - 1/2) log x - x + log √(2π), for x >= 10."""
+    y = 1.0 / x
+    z = y * y
+    series = 1 / 1188 - z * (691 / 360360 - z * (1 / 156))
+    return y * (1 / 12 - z * (1 / 360 - z * (1 / 1260 - z * (1 / 1680 - z * series))))
+
+
+@helper
+def log_gamma(x: Vec) -> Vec:
+    """log Γ(x) for x > 0, to an absolute 1e-14 where it is small."""
+    small = x < 10.0
+    rising = splat(1.0)
+    for k in range(10):
+        rising = where(small, rising * (x + k), 1.0)
+    x = where(small, x + 10.0, x)
+    return (x - 0.5) * log(x) - x + HALF_LOG_2PI + _stirling_remainder(x) - log(rising)
+
+
+@helper
+def gamma_peak(a: Vec) -> Vec:
+    """log(a^a e^-a / Γ(a)), without the cancellation that a large a brings."""
+    log_a = log(a)
+    large = 0.5 * log_a - HALF_LOG_2PI - _stirling_remainder(a)
+    return where(a < 10.0, a * log_a - a - log_gamma(a), large)
+
+
+@helper
+def gamma_series(a: Vec, x: Vec) -> Vec:
+    """Σ x^n / ((a + 1) … (a + n)), which is P(a, x) Γ(a + 1) e^x / x^a. For a finite x."""
+    total, term, x2 = splat(1.0), splat(1.0), x * x
+    going = x > 0.0
+    while some(going):
+        # Four terms for one division.
+        d4 = a + 4.0
+        d34 = (a + 3.0) * d4
+        d234 = (a + 2.0) * d34
+        term = where(going, term * x / ((a + 1.0) * d234), 0.0)
+        total += term * (d234 + x * d34 + x2 * (d4 + x))
+        term *= x2 * x
+        a = d4
+        going = term * x > EPSILON * total * (a - x)
+    return total
+
+
+@helper
+def gamma_fraction(a: Vec, x: Vec) -> Vec:
+    """Q(a, x) Γ(a) e^x / x^a by Legendre's continued fraction, for a finite x >= a + 1."""
+    b = x + 1.0 - a
+    d = 1.0 / b
+    value, step = d, d
+    going = x > 0.0
+    n = 0.0
+    while some(going):
+        n += 1.0
+        b += 2.0
+        link = n * (a - n) * d
+        d = 1.0 / (b + link)
+        step *= -link * d
+        value = where(going, value + step, value)
+        going &= abs(step) > EPSILON * value
+    return value
+
+
+@helper
+def mills_ratio(x: Vec) -> Vec:
+    """The standard normal's upper tail over its density, for x >= 0."""
+    scale = 1.0 / (x + 5.0)
+    t = 1.0 - 10.0 * scale
+    t2 = t * t
+    even, odd = splat(0.0), splat(0.0)
+    for k in range(len(MILLS) - 2, -1, -2):
+        even, odd = even * t2 + MILLS[k], odd * t2 + MILLS[k + 1]
+    return (even + odd * t) * scale
+
+
+@helper
+def normal_tails(z: Vec) -> tuple[Vec, Vec]:
+    """The chances that a standard normal lies below and above z."""
+    tail = exp(-0.5 * z * z - HALF_LOG_2PI) * mills_ratio(abs(z))
+    return where(z < 0.0, tail, 1.0 - tail), where(z < 0.0, 1.0 - tail, tail)
+
+
+@helper
+def logistic_area(a: Vec, y: Vec) -> Vec:
+    """The integral of 1 / (1 + t^(1/a)) from 0 to exp(a y), for a finite y and a <= 10."""
+    # Up to t = 1: a hypergeometric series in the distribution function p <= 1/2.
+    z = exp(at_most(y, 0.0))
+    p = z / (1.0 + z)
+    total, term, n = splat(1.0), splat(1.0), 0.0
+    while some(term > 0.0):
+        n += 1.0
+        term = where(term > EPSILON, term * p * n / (a + n), 0.0)
+        total += term
+    area = exp(a * at_most(y, 0.0)) * (1.0 - p) * total
+    if not some(y > 0.0):
+        return area
+
+    # Beyond: a ∫ s^-a (1 - s)^(a-1) ds from the survival s up to 1/2, term by term.
+    y = at_least(y, 0.0)
+    log_2s = math.log(2.0) - y - log1p(exp(-y))
+    weight = a * exp((a - 1.0) * math.log(2.0))
+    for k in range(56):
+        power = (k + 1.0) - a
+        part = where(power == 0.0, -log_2s, -expm1(power * log_2s) / power)
+        area += weight * part
+        weight *= power / (2.0 * (k + 1.0))
+    return area
