@@ -8,12 +8,11 @@ batches of points from one counter.
 import math
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from fastmaint.numerics.jit import entry, helper, inline
+from fastmaint.numerics.jit import entry, helper
 from fastmaint.numerics.kernel import (
     INTEGER_TABLE,
     INTEGERS,
@@ -65,12 +64,18 @@ WORK = types.NamedTuple(
 )
 
 
-@intrinsic
-def _pointer(context: Any, address: Any) -> Any:
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        return builder.inttoptr(args[0], context.get_value_type(types.voidptr))
+def _pointer_maker(element: Any) -> Any:
+    @intrinsic
+    def pointer(context: Any, address: Any) -> Any:
+        def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+            return builder.inttoptr(args[0], context.get_value_type(sig.return_type))
 
-    return types.voidptr(types.int64), emit
+        return types.CPointer(element)(types.int64), emit
+
+    return pointer
+
+
+_floats_at, _bytes_at = _pointer_maker(types.float64), _pointer_maker(types.uint8)
 
 
 @intrinsic
@@ -82,11 +87,6 @@ def take(context: Any, counter: Any, amount: Any) -> Any:
         return builder.atomic_rmw("add", data, args[1], "monotonic")
 
     return types.int64(counter, types.int64), emit
-
-
-@inline
-def _floats_at(address: int) -> np.ndarray:
-    return numba.carray(_pointer(address), TILE, np.float64)
 
 
 @helper
@@ -168,7 +168,7 @@ def _emit(work: Work, x: np.ndarray, out: np.ndarray, flags: np.ndarray, start: 
         worst = np.uint8(0)
         for point in range(TILE):
             worst |= flags[column, point]
-        status = numba.carray(_pointer(work.status + offset), TILE, np.uint8)
+        status = _bytes_at(work.status + offset)
         for point in range(n if worst else 0):
             if flags[column, point]:
                 status[point] = flags[column, point]

@@ -8,9 +8,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding
 import numba
 from numba.core import cgutils
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 
 from fastmaint.numerics import cache
@@ -20,20 +23,64 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Full fastmath assumes that no value is NaN or infinite, and both are ordinary here.
 # Kernels are serial and release the GIL: the threads are outside, in the engine or in dask.
 OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
-_INTERNAL: dict[str, Any] = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 log = logging.getLogger("fastmaint")
 _compiling = threading.RLock()
 
 
+class _LinkOnly(JITCodeLibrary):
+    """The code of a function that is only ever linked into others.
+
+    Numba would optimise it and emit machine code for it, with all its callees, at every level of
+    nesting. Leaving that to the entry point halves the time to compile.
+    """
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.blocks and not function.linkage and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+        self._get_module_for_linking()
+        # Numba still looks up the function's environment in the running code.
+        names = [v.name for v in self._final_module.global_variables if "NumbaEnv" in v.name]
+        stub = "".join(f'@"{name}" = common global ptr null\n' for name in names)
+        self._final_module = llvmlite.binding.parse_assembly(stub)
+        super()._finalize_final_module()
+
+
+class _HelperCompiler(Compiler):
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing, target, _LinkOnly(target.codegen(), "helper"), *rest)
+
+
+def _internal(function: F, **options: Any) -> F:
+    hidden = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": _HelperCompiler}
+    return cast(F, numba.njit(**OPTIONS, **hidden, **options)(function))
+
+
 def helper(function: F) -> F:
-    """Compile a function that only compiled code may call."""
-    return cast(F, numba.njit(**_INTERNAL)(function))
+    """Compile a function that only compiled code may call.
+
+    It counts no references to arrays, so it must not make one, nor return one.
+    """
+    return _internal(function, _nrt=False, forceinline=False)
 
 
 def inline(function: F) -> F:
     """Like `helper`, for a function small or hot enough to be copied into its callers."""
-    return cast(F, numba.njit(forceinline=True, **_INTERNAL)(function))
+    return _internal(function, _nrt=False, forceinline=True)
+
+
+def allocator(function: F) -> F:
+    """Like `helper`, for a function that makes or returns arrays, or calls one that returns them."""
+    return _internal(function, _nrt=True, forceinline=False)
 
 
 class _ForgivingCache(FunctionCache):

@@ -24,8 +24,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import types
 
-from fastmaint.numerics.jit import caller, helper, inline
-from fastmaint.numerics.lanes import WIDTH, Mask, lane, some, store
+from fastmaint.numerics.jit import allocator, caller, inline
+from fastmaint.numerics.lanes import WIDTH, Mask, lane, largest, load, some, store
 
 TILE = 64
 assert TILE % WIDTH == 0
@@ -62,7 +62,7 @@ def is_free(job: Job, row: int) -> bool:
     return not np.isnan(job.bounds[row, 0])
 
 
-@inline
+@allocator
 def objective_only(job: Job) -> Job:
     """The same job for a search's samples, which need no other rate and no sequence."""
     wanted = 0
@@ -74,10 +74,7 @@ def objective_only(job: Job) -> Job:
 @inline
 def most_needed(x: np.ndarray, row: int, at: int) -> int:
     """The largest count among one vector's points."""
-    most = 0.0
-    for point in range(at, at + WIDTH):
-        most = max(most, x[row, point])
-    return int(most)
+    return int(largest(load(x, row, at)))
 
 
 @inline
@@ -88,7 +85,7 @@ def flag(flags: np.ndarray, column: int, at: int, mask: Mask, status: int) -> No
             flags[column, at + offset] = status
 
 
-@helper
+@allocator
 def distinct_counts(x: np.ndarray, n: int, row: int) -> np.ndarray:
     """The different positive values in a row, rising. A row of -1 stands for a count of 1."""
     found = np.ones(TILE, np.int64)
@@ -106,7 +103,7 @@ def distinct_counts(x: np.ndarray, n: int, row: int) -> np.ndarray:
     return found[: max(size, 1)]
 
 
-@helper
+@allocator
 def solve_each(
     solve: Solver, x: np.ndarray, n: int, row: int, job: Job, out: np.ndarray, flags: np.ndarray
 ) -> None:

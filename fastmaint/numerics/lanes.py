@@ -175,18 +175,28 @@ def lane(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     return builder.extract_element(*args)
 
 
-@_primitive(lambda x: types.float64)
-def total(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-    """total(x): the sum of the lanes, added in halves."""
-    value, width, index = args[0], sig.args[0].width, ir.IntType(32)
+def _fold(builder: Any, value: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    width, index = value.type.count, ir.IntType(32)
     while width > 1:
         width //= 2
         halves = [
             ir.Constant(ir.VectorType(index, width), list(range(start, start + width)))
             for start in (0, width)
         ]
-        value = builder.fadd(*(builder.shuffle_vector(value, value, half) for half in halves))
+        value = combine(*(builder.shuffle_vector(value, value, half) for half in halves))
     return builder.extract_element(value, index(0))
+
+
+@_primitive(lambda x: types.float64)
+def total(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    """total(x): the sum of the lanes, added in halves."""
+    return _fold(builder, args[0], builder.fadd)
+
+
+@_primitive(lambda x: types.float64)
+def largest(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    """largest(x): the largest lane, if none is NaN."""
+    return _fold(builder, args[0], lambda a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
 def _on_bits(builder: Any, value: Any, build: Callable[..., Any]) -> Any:
@@ -224,13 +234,18 @@ def significand(context: Any, builder: Any, sig: Any, args: Any) -> Any:
 
 
 def _pointer(context: Any, builder: Any, kinds: Any, args: Any, vector: Any) -> Any:
-    array = context.make_array(kinds[0])(context, builder, args[0])
     index = [context.cast(builder, *pair, types.intp) for pair in zip(args[1:], kinds[1:], strict=True)]
-    first = cgutils.get_item_pointer(context, builder, kinds[0], array, index)
+    if isinstance(kinds[0], types.CPointer):
+        first = builder.gep(args[0], index)
+    else:
+        array = context.make_array(kinds[0])(context, builder, args[0])
+        first = cgutils.get_item_pointer(context, builder, kinds[0], array, index)
     return builder.bitcast(first, vector.as_pointer())
 
 
 def _addressable(array: Any, *index: Any) -> bool:
+    if isinstance(array, types.CPointer):
+        return array.dtype == types.float64 and len(index) == 1
     return array.layout == "C" and array.dtype == types.float64 and array.ndim == len(index)
 
 

@@ -13,7 +13,7 @@ from numpy.polynomial import legendre
 
 from fastmaint.numerics.distributions import Life, log_age_density, log_support, log_width, tails
 from fastmaint.numerics.elementary import exp
-from fastmaint.numerics.jit import helper, inline
+from fastmaint.numerics.jit import allocator, helper, inline
 from fastmaint.numerics.lanes import WIDTH, Vec, lane, load, loader, splat, store, total
 
 ORDER = 8  # moments a panel. A distribution has one more, from which its survival's moments follow.
@@ -71,7 +71,7 @@ def _add_piece(life: Life, low: float, high: float, per_panel: float, k: int, ro
         before, now = now, (2 * a + 1) / (a + 1) * t * now - a / (a + 1) * before
 
 
-@helper
+@allocator
 def moments(life: Life, width: float, panels: int) -> tuple[np.ndarray, float]:
     """A distribution's moments on the panels that it reaches, and its chance beyond them.
 
@@ -103,7 +103,7 @@ def moments(life: Life, width: float, panels: int) -> tuple[np.ndarray, float]:
     return table, beyond
 
 
-@helper
+@allocator
 def merged(table: np.ndarray) -> np.ndarray:
     """The same moments on panels twice as wide."""
     wide = np.zeros(((len(table) + 1) // 2, WIDTH))
@@ -115,7 +115,7 @@ def merged(table: np.ndarray) -> np.ndarray:
     return wide
 
 
-@helper
+@allocator
 def survivors(table: np.ndarray, beyond: float) -> np.ndarray:
     """Weights [k] that give, of a measure of starts k panels back, the mass that still lasts."""
     weights = np.empty((len(table), ORDER))
@@ -127,7 +127,7 @@ def survivors(table: np.ndarray, beyond: float) -> np.ndarray:
     return weights
 
 
-@helper
+@allocator
 def convolver(table: np.ndarray, panels: int) -> np.ndarray:
     """Matrices [k] that convolve a panel with the table's measure, into the panel k further on."""
     size = min(len(table) + 1, panels)
@@ -170,7 +170,7 @@ def convolve(matrices: np.ndarray, table: np.ndarray, first: int, stop: int, k: 
     return sums
 
 
-@helper
+@allocator
 def resolvent(matrices: np.ndarray) -> np.ndarray:
     """(1 - matrix 0)^-1, which sums a measure's repeated returns to its own panel."""
     rows, inverse = np.empty((ORDER, ORDER)), np.zeros((1, ORDER, ORDER))

@@ -15,8 +15,16 @@ import numpy as np
 
 from fastmaint.numerics import status
 from fastmaint.numerics.elementary import expm1
-from fastmaint.numerics.jit import helper, inline
-from fastmaint.numerics.kernel import TILE, Job, Solver, call_solver, distinct_counts, is_free, objective_only
+from fastmaint.numerics.jit import allocator, helper, inline
+from fastmaint.numerics.kernel import (
+    TILE,
+    Job,
+    Solver,
+    call_solver,
+    distinct_counts,
+    is_free,
+    objective_only,
+)
 from fastmaint.numerics.lanes import WIDTH, at_least, lane, load, some, splat, store, where
 from fastmaint.numerics.peaks import (
     FAR,
@@ -65,7 +73,7 @@ class State(NamedTuple):
     flags: np.ndarray
 
 
-@helper
+@allocator
 def new_tables() -> tuple[np.ndarray, np.ndarray]:
     """A plan to fill in, and a best table with nothing found yet."""
     plan, best = np.ones((GRAIN + 1, TILE)), np.ones((PENDING + 1, TILE))
@@ -98,7 +106,7 @@ def _grain(state: State, point: int) -> float:
     return 0.5 * state.scan[STRIDE, point] * math.sqrt(state.line.tie)
 
 
-@helper
+@allocator
 def _prepare(x: np.ndarray, n: int, job: Job, line: Line, plan: np.ndarray, most: int) -> State:
     free = line.count_row >= 0 and is_free(job, line.count_row)
     counts = distinct_counts(x, 0 if free else n, line.count_row)
@@ -227,7 +235,7 @@ def _note_inner_peaks(state: State, n: int, k: int, samples: np.ndarray) -> None
                     _note(state, point, column, np.int64(INSIDE), places, values)
 
 
-@helper
+@allocator
 def _scan(solve: Solver, x: np.ndarray, n: int, job: Job, state: State) -> None:
     plan, scan, row, last = state.plan, state.scan, state.line.number_row, len(state.counts)
     # The latest three samples, the first three, and the one at the upper bound.
@@ -274,7 +282,7 @@ def _scan(solve: Solver, x: np.ndarray, n: int, job: Job, state: State) -> None:
         scan[MOST, point] = most[point]
 
 
-@helper
+@allocator
 def _refine(solve: Solver, x: np.ndarray, n: int, job: Job, state: State) -> None:
     """Narrow the peaks. Scenarios that need more samples are packed together for the kernel."""
     line, plan, scan, counts, out = state.line, state.plan, state.scan, state.counts, state.out
@@ -367,7 +375,7 @@ def _choose(state: State, job: Job, point: int, moves: bool, best: np.ndarray) -
         best[NUMBER, point] = _number_at(state, job, point, index)
 
 
-@helper
+@allocator
 def search(
     solve: Solver,
     x: np.ndarray,

@@ -5,6 +5,8 @@ A lane leaves a series when its own terms are small, so its value never depends 
 
 import math
 
+import numpy as np
+
 from fastmaint.numerics.elementary import exp, expm1, log, log1p
 from fastmaint.numerics.jit import helper, inline
 from fastmaint.numerics.lanes import Vec, at_least, at_most, some, splat, where
@@ -13,7 +15,7 @@ EPSILON = 2.0**-53
 HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
 
 # (x + 5) times Mills' ratio, as a polynomial in (x - 5) / (x + 5): a 50-digit Chebyshev interpolant.
-MILLS = (
+MILLS = np.array([
     1.9280810471531575, -1.66786659518896, 1.2415470615738775,
     -0.7859110755465564, 0.4136447157321585, -0.17325473408686237,
     0.05212550242204108, -0.007503282824110726, -0.001999962068763271,
@@ -22,7 +24,7 @@ MILLS = (
     -8.364769829555506e-07, 1.0865133209531299e-06, 9.714014063729512e-08,
     -1.6895078588786814e-07, -1.7716963082651302e-08, 2.3233082810126316e-08,
     3.314020668482012e-09, -1.9658975117262993e-09, -3.5573872689803867e-10,
-)  # fmt: skip
+])  # fmt: skip
 
 
 @inline

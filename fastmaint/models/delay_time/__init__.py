@@ -1,7 +1,24 @@
 """Block replacement with imperfect inspections between, on Christer's delay-time concept."""
 
-from fastmaint.models.contract import MONEY, MONEY_RATE, PURE, RATE, TIME, Model, Output, Parameter, Term
-from fastmaint.models.domains import CHANCE, NON_NEGATIVE, POSITIVE_OR_NEVER, TIMES, Options, count_up_to
+from fastmaint.models.contract import (
+    MONEY,
+    MONEY_RATE,
+    PURE,
+    RATE,
+    TIME,
+    Model,
+    Output,
+    Parameter,
+    Term,
+)
+from fastmaint.models.domains import (
+    CHANCE,
+    NON_NEGATIVE,
+    POSITIVE_OR_NEVER,
+    TIMES,
+    Options,
+    count_up_to,
+)
 
 CLOCK = Options(("age", "calendar"))
 

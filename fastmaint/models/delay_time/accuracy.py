@@ -14,7 +14,7 @@ from fastmaint.models.delay_time.renewal import (
     calendar_clock,
 )
 from fastmaint.numerics.distributions import Life, log_support, log_width, mean, moment, tails
-from fastmaint.numerics.jit import helper, inline
+from fastmaint.numerics.jit import allocator, helper, inline
 from fastmaint.numerics.lanes import lane, splat
 from fastmaint.numerics.panels import DEPTH, merged, moments
 
@@ -73,7 +73,7 @@ def _affordable(unit: Unit, interval: float, m: float, periods: int) -> bool:
     return panels <= MOST_PANELS and panels * min(0.5 * panels, reach * m / interval) <= MOST_PAIRS
 
 
-@helper
+@allocator
 def _solve(unit: Unit, mesh: Mesh, periods: int) -> np.ndarray:
     events = np.empty((periods, 3))
     if unit.on_age_clock:
@@ -83,7 +83,7 @@ def _solve(unit: Unit, mesh: Mesh, periods: int) -> np.ndarray:
     return events
 
 
-@helper
+@allocator
 def block_events(
     unit: Unit, interval: float, counts: np.ndarray, events: np.ndarray, unsure: np.ndarray
 ) -> None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmaint.numerics.jit import helper, inline
+from fastmaint.numerics.jit import allocator, helper, inline
 from fastmaint.numerics.lanes import Vec, lane, store, total
 from fastmaint.numerics.panels import (
     DEPTH,
@@ -67,7 +67,7 @@ def _shifted(table: np.ndarray, atoms: np.ndarray, m: int, k: int) -> Vec:
     return sums
 
 
-@helper
+@allocator
 def first_renewal(mesh: Mesh, detection: float, periods: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """On the age clock: the failure density pb, and at each inspection i, Pm(i) and Pn(iT)."""
     m, panels = mesh.m, mesh.m * periods
@@ -91,7 +91,7 @@ def first_renewal(mesh: Mesh, detection: float, periods: int) -> tuple[np.ndarra
     return failures, found, reached
 
 
-@helper
+@allocator
 def age_clock(mesh: Mesh, detection: float, periods: int, events: np.ndarray) -> None:
     m, panels = mesh.m, mesh.m * periods
     first_failures, found, reached = first_renewal(mesh, detection, periods)
@@ -118,7 +118,7 @@ def age_clock(mesh: Mesh, detection: float, periods: int, events: np.ndarray) ->
         _record(events, period, inspections, findings, failures)
 
 
-@helper
+@allocator
 def calendar_clock(mesh: Mesh, detection: float, periods: int, events: np.ndarray) -> None:
     m, panels = mesh.m, mesh.m * periods
     memory, lasting = _memory(detection, m, panels), survivors(mesh.delay, mesh.delay_beyond)

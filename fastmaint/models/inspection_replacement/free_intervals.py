@@ -24,7 +24,7 @@ from fastmaint.models.inspection_replacement.stages import (
 )
 from fastmaint.numerics import status
 from fastmaint.numerics.elementary import exp, log
-from fastmaint.numerics.jit import helper, inline
+from fastmaint.numerics.jit import allocator, helper, inline
 from fastmaint.numerics.kernel import Job, is_free
 from fastmaint.numerics.lanes import (
     WIDTH,
@@ -32,6 +32,7 @@ from fastmaint.numerics.lanes import (
     at_least,
     at_most,
     lane,
+    largest,
     load,
     some,
     splat,
@@ -51,7 +52,7 @@ def _wear(table: np.ndarray, index: int, interval: Vec) -> Wear:
     return Wear(defect, shock, load(table, index, FAILURE, 0), interval)
 
 
-@helper
+@allocator
 def _tabulate(x: np.ndarray, at: int, job: Job, stages: int) -> np.ndarray:
     table = np.empty((stages, EDGE + 1, WIDTH))
     wear, pause = first_wear(x, at), load(x, X.repair_time, at)
@@ -184,7 +185,7 @@ def _report(table: np.ndarray, offset: int, stages: int, least: int, limit: int)
     return status.AT_BOUND if edge else status.OK, stages
 
 
-@helper
+@allocator
 def best_intervals(
     x: np.ndarray,
     at: int,
@@ -201,10 +202,7 @@ def best_intervals(
     if is_free(job, X.stages):
         least, most = splat(job.bounds[X.stages, 0]), splat(usual)
     while True:
-        length = 1
-        for offset in range(WIDTH):
-            length = max(length, int(lane(most, offset)))
-        table = _tabulate(x, at, job, length)
+        table = _tabulate(x, at, job, int(largest(most)))
         stages, unsettled = _solve(table, x, at, job, least, most, rates)
         widen = (stages == most) & (most < widest)
         if not some(widen):

@@ -6,76 +6,176 @@ from fastmaint.models.inspection_replacement import MODEL, SPACING
 from fastmaint.models.inspection_replacement.free_intervals import best_intervals
 from fastmaint.models.inspection_replacement.stages import (
     R,
+    Stage,
+    Wear,
     X,
+    brief_stage,
     element,
     first_wear,
     given_wear,
     grown,
     held_in_range,
+    is_brief,
     is_staged,
+    safe_stages,
     stage,
     uninspected,
 )
 from fastmaint.numerics import search
-from fastmaint.numerics.jit import entry, helper
-from fastmaint.numerics.kernel import OPTIMIZE, SOLVE, TILE, Job, Solver, flag, most_needed, solve_each, wants
-from fastmaint.numerics.lanes import WIDTH, at_least, at_most, load, some, splat, sqrt, store, where
+from fastmaint.numerics.jit import entry, helper, inline
+from fastmaint.numerics.kernel import (
+    OPTIMIZE,
+    SOLVE,
+    TILE,
+    Job,
+    Solver,
+    flag,
+    most_needed,
+    solve_each,
+    wants,
+)
+from fastmaint.numerics.lanes import (
+    WIDTH,
+    Vec,
+    at_least,
+    at_most,
+    load,
+    some,
+    splat,
+    sqrt,
+    store,
+    where,
+)
 from fastmaint.numerics.status import INACCURATE
 
 RATES = len(MODEL.rates)
 FREE = SPACING.code("free")
 LINE = search.Line(X.stages, X.interval, RATES, tie=1e-11, ordered=True)
 USUAL_STAGES, MOST_STAGES = 100, MODEL.count_limit
-SAFE_STAGES = 20  # no allowed growth takes an allowed rate out of range sooner
+# The rows of a tile's running totals. PAUSE is the next repair's time, times the chance of reaching
+# this stage, as either alone may overflow. HELD is 1 once growth had to stop, and 2 if that mattered.
+DEFECT, SHOCK, FAILURE, INTERVAL, CV2, REACH, PAUSE, HELD = range(8)
+NORMAL, ABNORMAL, STOPPED, INSPECTIONS, REPAIRS = range(8, 13)
+
+
+@inline
+def _load_wear(state: np.ndarray, at: int) -> Wear:
+    defect, shock = load(state, DEFECT, at), load(state, SHOCK, at)
+    return Wear(defect, shock, load(state, FAILURE, at), load(state, INTERVAL, at))
+
+
+@inline
+def _store_wear(state: np.ndarray, at: int, wear: Wear) -> None:
+    store(state, DEFECT, at, wear.defect)
+    store(state, SHOCK, at, wear.shock)
+    store(state, FAILURE, at, wear.failure)
+    store(state, INTERVAL, at, wear.interval)
+
+
+@inline
+def _add(state: np.ndarray, row: int, at: int, amount: Vec) -> None:
+    store(state, row, at, load(state, row, at) + amount)
+
+
+@inline
+def _begin(state: np.ndarray, x: np.ndarray, at: int) -> None:
+    _store_wear(state, at, first_wear(x, at))
+    store(state, CV2, at, load(x, X.interval_cv, at) * load(x, X.interval_cv, at))
+    store(state, REACH, at, 1.0)
+    store(state, PAUSE, at, load(x, X.repair_time, at))
+    store(state, STOPPED, at, load(x, X.replacement_time, at))
+    for row in (HELD, NORMAL, ABNORMAL, INSPECTIONS, REPAIRS):
+        store(state, row, at, 0.0)
+
+
+@helper
+def _take_given(state: np.ndarray, x: np.ndarray, at: int, job: Job, index: int) -> None:
+    _store_wear(state, at, given_wear(_load_wear(state, at), x, at, job, index))
+    if job.sequences[X.repair_time, 1]:
+        pause = element(splat(0.0), x, at, job, X.repair_time, index)
+        store(state, PAUSE, at, load(state, REACH, at) * pause)
+
+
+@helper
+def _hold_in_range(state: np.ndarray, at: int) -> None:
+    wear, changed = held_in_range(_load_wear(state, at))
+    _store_wear(state, at, wear)
+    held = at_least(load(state, HELD, at), where(changed, 1.0, 0.0))
+    if some(held > 0.0):
+        now = stage(wear, load(state, CV2, at))
+        share = (now.normal + now.abnormal) / load(state, NORMAL, at)
+        share += now.inspections / at_least(load(state, INSPECTIONS, at), 1e-300)
+        matters = (held > 0.0) & (load(state, REACH, at) * (1.0 + share) > 1e-18)
+        store(state, HELD, at, where(matters, 2.0, held))
+
+
+@inline
+def _pass_stage(state: np.ndarray, x: np.ndarray, at: int, now: Stage, out: np.ndarray, column: int) -> None:
+    """Add a stage to the cycle, write the rates if a cycle that ends here is wanted, and repair."""
+    reach = load(state, REACH, at)
+    _add(state, NORMAL, at, reach * now.normal)
+    _add(state, ABNORMAL, at, reach * now.abnormal)
+    _add(state, INSPECTIONS, at, reach * now.inspections)
+    if column >= 0:
+        normal, abnormal = load(state, NORMAL, at), load(state, ABNORMAL, at)
+        cycles = 1.0 / (normal + abnormal + load(state, STOPPED, at))
+        store(out, column, R.normal_availability, at, normal * cycles)
+        store(out, column, R.abnormal_availability, at, abnormal * cycles)
+        store(out, column, R.inspection_frequency, at, load(state, INSPECTIONS, at) * cycles)
+        store(out, column, R.replacement_frequency, at, cycles)
+        store(out, column, R.repair_frequency, at, load(state, REPAIRS, at) * cycles)
+    reach, pause = reach * now.finding, load(state, PAUSE, at) * now.finding
+    store(state, REACH, at, reach)
+    _add(state, REPAIRS, at, reach)
+    _add(state, STOPPED, at, pause)
+    store(state, PAUSE, at, pause * load(x, X.repair_time_growth, at))
+    _store_wear(state, at, grown(_load_wear(state, at), x, at))
+
+
+@helper
+def _pass_brief_stages(
+    state: np.ndarray, x: np.ndarray, at: int, n: int, out: np.ndarray, column: int
+) -> int:
+    """The hot loop, kept free of calls. Returns where it met a vector that is not brief."""
+    while at < n and not some(~is_brief(_load_wear(state, at), load(state, CV2, at))):
+        _pass_stage(state, x, at, brief_stage(_load_wear(state, at)), out, column)
+        at += WIDTH
+    return at
+
+
+@helper
+def _pass_stages(state: np.ndarray, x: np.ndarray, n: int, out: np.ndarray, column: int) -> None:
+    at = _pass_brief_stages(state, x, np.int64(0), n, out, column)
+    while at < n:
+        _pass_stage(state, x, at, stage(_load_wear(state, at), load(state, CV2, at)), out, column)
+        at = _pass_brief_stages(state, x, at + WIDTH, n, out, column)
 
 
 @entry(SOLVE)
 def solve(
     x: np.ndarray, n: int, counts: np.ndarray, job: Job, out: np.ndarray, flags: np.ndarray
 ) -> None:
-    staged = is_staged(job)
+    # The totals live in memory and the stages loop outside, as registers could not hold them all.
+    state, needed = np.empty((REPAIRS + 1, TILE)), 0
+    staged, safe, column = is_staged(job), safe_stages(x, n, counts[-1]), 0
     for at in range(0, n, WIDTH):
-        wear, cv2 = first_wear(x, at), load(x, X.interval_cv, at) * load(x, X.interval_cv, at)
-        reach, stopped = splat(1.0), load(x, X.replacement_time, at)
-        # The next repair's time, times the chance of reaching this stage: either alone may overflow.
-        pause = load(x, X.repair_time, at)
-        normal = abnormal = inspections = repairs = splat(0.0)
-        held = doubtful = reach < 0.0
-        column = 0
-        for index in range(min(counts[-1], most_needed(x, X.stages, at))):
+        _begin(state, x, at)
+        needed = max(needed, most_needed(x, X.stages, at))
+    for index in range(min(needed, counts[-1])):
+        ending = column if index + 1 == counts[column] else -1
+        for at in range(0, n if staged or index >= safe or job.length else 0, WIDTH):
             if staged:
-                wear = given_wear(wear, x, at, job, index)
-                if job.sequences[X.repair_time, 1]:
-                    pause = reach * element(pause, x, at, job, X.repair_time, index)
-            if index >= SAFE_STAGES:
-                wear, changed = held_in_range(wear)
-                held |= changed
-            now = stage(wear, cv2)
-            normal += reach * now.normal
-            abnormal += reach * now.abnormal
-            inspections += reach * now.inspections
-            if index >= SAFE_STAGES and some(held):
-                share = (now.normal + now.abnormal) / normal + now.inspections / inspections
-                doubtful |= held & (reach * (1.0 + share) > 1e-18)
+                _take_given(state, x, at, job, index)
+            if index >= safe:
+                _hold_in_range(state, at)
+                if ending >= 0:
+                    flag(flags, column, at, load(state, HELD, at) == 2.0, INACCURATE)
             for later in range(column, len(counts) if index < job.length else 0):
-                store(out, later, RATES + index, at, wear.interval)
-            if index + 1 == counts[column]:
-                cycles = 1.0 / (normal + abnormal + stopped)
-                store(out, column, R.normal_availability, at, normal * cycles)
-                store(out, column, R.abnormal_availability, at, abnormal * cycles)
-                store(out, column, R.inspection_frequency, at, inspections * cycles)
-                store(out, column, R.replacement_frequency, at, cycles)
-                store(out, column, R.repair_frequency, at, repairs * cycles)
-                flag(flags, column, at, doubtful, INACCURATE)
-                column += 1
-            reach *= now.finding
-            pause *= now.finding
-            repairs += reach
-            stopped += pause
-            pause *= load(x, X.repair_time_growth, at)
-            wear = grown(wear, x, at)
-        if wants(job, R.uninspected_normal):
-            _write_uninspected(x, at, job, out, len(counts))
+                store(out, later, RATES + index, at, load(state, INTERVAL, at))
+        _pass_stages(state, x, n, out, ending)
+        column += ending >= 0
+    for at in range(0, n if wants(job, R.uninspected_normal) else 0, WIDTH):
+        _write_uninspected(x, at, job, out, len(counts))
 
 
 @helper

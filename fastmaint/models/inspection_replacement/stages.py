@@ -9,6 +9,7 @@ inspections. The code works from the slower rate and the gap to the faster one, 
 b = a nor a tiny interval loses digits.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,17 +18,28 @@ from fastmaint.models.inspection_replacement import MODEL
 from fastmaint.numerics.elementary import decay, log1p
 from fastmaint.numerics.jit import helper, inline
 from fastmaint.numerics.kernel import Job
-from fastmaint.numerics.lanes import Mask, Vec, at_least, at_most, load, some, splat, where
+from fastmaint.numerics.lanes import (
+    WIDTH,
+    Mask,
+    Vec,
+    at_least,
+    at_most,
+    largest,
+    load,
+    some,
+    splat,
+    where,
+)
 
 X, R = MODEL.layout()
 
 # (1 - exp(-x)) / x on [0, 1], highest power first: a 50-digit Chebyshev interpolant.
-PHI = (
+PHI = np.array([
     1.0139109651721785e-10, -1.9309460924429584e-09, 2.4800370395064755e-08, -2.7530797703605593e-07,
     2.7555417304955275e-06, -2.480149323714812e-05, 0.00019841266648210382, -0.001388888881612628,
     0.008333333332267658, -0.04166666666657369, 0.16666666666666244, -0.49999999999999994,
     1.0,
-)  # fmt: skip
+])  # fmt: skip
 
 
 class Wear(NamedTuple):
@@ -69,7 +81,7 @@ def _short_exposure(slow: Vec, fast: Vec, u: Vec, cv2: Vec) -> Vec:
     return 0.5 * u * u * (1.0 + cv2) * series
 
 
-@inline
+@helper
 def _any_stage(wear: Wear, cv2: Vec) -> Stage:
     a, b, u = wear.defect + wear.shock, wear.failure, wear.interval
     slow, fast = at_most(a, b), at_least(a, b)
@@ -95,15 +107,22 @@ def _any_stage(wear: Wear, cv2: Vec) -> Stage:
 
 
 @inline
-def _brief_stage(wear: Wear, x: Vec, y: Vec) -> Stage:
+def brief_stage(wear: Wear) -> Stage:
     """For a constant interval with x = a u and y = b u up to 1, as good policies have.
 
     With φ(x) = (1 - exp(-x)) / x, all that is needed is φ(x) and (φ(y) - φ(x)) / (y - x). One pass of
-    Horner's rule gives both, with no exponential and no cancellation.
+    Horner's rule gives both, with no exponential and no cancellation; even and odd powers go
+    separately, to halve the chain of dependent steps.
     """
-    slope, phi = splat(PHI[0]), PHI[0] * x + PHI[1]
-    for k in range(2, len(PHI)):
-        slope, phi = slope * y + phi, phi * x + PHI[k]
+    x, y = (wear.defect + wear.shock) * wear.interval, wear.failure * wear.interval
+    x2, y2 = x * x, y * y
+    even_slope, even = splat(PHI[0]), PHI[0] * x2 + PHI[2]
+    odd_slope, odd = splat(PHI[1]), PHI[1] * x2 + PHI[3]
+    for k in range(4, len(PHI) - 1, 2):
+        even_slope, even = even_slope * y2 + even, even * x2 + PHI[k]
+        odd_slope, odd = odd_slope * y2 + odd, odd * x2 + PHI[k + 1]
+    even_slope, even = even_slope * y2 + even, even * x2 + PHI[-1]
+    phi, slope = even + x * odd, (x + y) * (even_slope + y * odd_slope) + odd
     intervals = 1.0 / (x * phi)
     span = wear.interval * intervals
     defects = wear.defect * span
@@ -112,21 +131,21 @@ def _brief_stage(wear: Wear, x: Vec, y: Vec) -> Stage:
 
 
 @inline
-def stage(wear: Wear, cv2: Vec) -> Stage:
-    x, y = (wear.defect + wear.shock) * wear.interval, wear.failure * wear.interval
-    brief = at_least(x, y) <= where(cv2 > 0.0, -1.0, 1.0)
-    if not some(~brief):
-        return _brief_stage(wear, x, y)
-    return _mixed_stage(wear, cv2, x, y, brief)
+def is_brief(wear: Wear, cv2: Vec) -> Mask:
+    exposure = at_least(wear.defect + wear.shock, wear.failure) * wear.interval
+    return (exposure <= 1.0) & (cv2 == 0.0)
 
 
 @helper
-def _mixed_stage(wear: Wear, cv2: Vec, x: Vec, y: Vec, brief: Mask) -> Stage:
+def stage(wear: Wear, cv2: Vec) -> Stage:
     """Each lane by its own formula, so that its value does not depend on its neighbours."""
-    long = _any_stage(wear, cv2)
+    brief = is_brief(wear, cv2)
     if not some(brief):
-        return long
-    short = _brief_stage(wear, x, y)
+        return _any_stage(wear, cv2)
+    short = brief_stage(wear)
+    if not some(~brief):
+        return short
+    long = _any_stage(wear, cv2)
     return Stage(
         where(brief, short.finding, long.finding),
         where(brief, short.normal, long.normal),
@@ -184,6 +203,18 @@ def held_in_range(wear: Wear) -> tuple[Wear, Mask]:
     )
     same = (held.defect == wear.defect) & (held.shock == wear.shock)
     return held, ~(same & (held.failure == wear.failure) & (held.interval == wear.interval))
+
+
+@helper
+def safe_stages(x: np.ndarray, n: int, stages: int) -> int:
+    """For how many stages no growth in the tile can multiply a rate by more than 1e40."""
+    if stages <= 20:  # the domain of growth sees to that
+        return stages
+    low = high = splat(1.0)
+    for at in range(0, n, WIDTH):
+        for row in (X.defect_rate_growth, X.shock_rate_growth, X.failure_rate_growth, X.interval_growth):
+            low, high = at_most(low, load(x, row, at)), at_least(high, load(x, row, at))
+    return int(min(float(stages), 92.0 / math.log(max(largest(high), largest(1.0 / low)))))
 
 
 @inline

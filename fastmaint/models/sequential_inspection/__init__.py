@@ -15,7 +15,14 @@ from fastmaint.models.contract import (
     Parameter,
     Term,
 )
-from fastmaint.models.domains import NON_NEGATIVE, POSITIVE_OR_NEVER, TIMES, Options, between, count_up_to
+from fastmaint.models.domains import (
+    NON_NEGATIVE,
+    POSITIVE_OR_NEVER,
+    TIMES,
+    Options,
+    between,
+    count_up_to,
+)
 from fastmaint.models.errors import InputError
 
 SPACING = Options(("recursive", "periodic"))

@@ -21,7 +21,7 @@ from fastmaint.numerics.distributions import (
 )
 from fastmaint.numerics.elementary import exp
 from fastmaint.numerics.families import GAMMA
-from fastmaint.numerics.jit import helper, inline
+from fastmaint.numerics.jit import allocator, helper, inline
 from fastmaint.numerics.kernel import Job
 from fastmaint.numerics.lanes import WIDTH, lane, load, splat, total
 from fastmaint.numerics.status import INACCURATE
@@ -59,7 +59,7 @@ def _over_gamma(life: Life, shape: float, scale: float) -> tuple[float, float]:
     return total(alive), total(up)
 
 
-@helper
+@allocator
 def _over_sum(life: Life, means: np.ndarray, shape: float) -> tuple[float, float, bool]:
     """The same at a sum of gamma intervals, and whether it is accurate.
 
@@ -129,7 +129,7 @@ def _endless_looks(life: Life, interval: float, cv: float) -> float:
     return looks + rest + (1.0 - cv**4) * (before - alive) / 12.0
 
 
-@helper
+@allocator
 def solve_point(
     x: np.ndarray, point: int, counts: np.ndarray, job: Job, out: np.ndarray, flags: np.ndarray
 ) -> None:

@@ -31,7 +31,7 @@ from fastmaint.numerics.distributions import (
     uptime,
 )
 from fastmaint.numerics.families import LOGLOGISTIC
-from fastmaint.numerics.jit import entry, helper, inline
+from fastmaint.numerics.jit import allocator, entry, helper, inline
 from fastmaint.numerics.kernel import (
     OPTIMIZE,
     SOLVE,
@@ -150,7 +150,7 @@ def _plan(x: np.ndarray, point: int, count: int, plan: np.ndarray) -> None:
     plan[search.FOCUS, point], plan[search.GRAIN, point] = focus, grain
 
 
-@helper
+@allocator
 def _search(solve: Solver, x: np.ndarray, n: int, job: Job, chosen: np.ndarray, best: np.ndarray) -> None:
     plan = search.new_tables()[0]
     usual, most = search.count_limits(job, X.inspections, USUAL_INSPECTIONS, MOST_INSPECTIONS)
@@ -171,7 +171,7 @@ def _search(solve: Solver, x: np.ndarray, n: int, job: Job, chosen: np.ndarray, 
             break
 
 
-@helper
+@allocator
 def _search_with_costs(solve: Solver, x: np.ndarray, n: int, job: Job, best: np.ndarray) -> None:
     """At a cost rate g, an inspection's price is worth price / (downtime cost - g) in time, and the
     recursion must subtract that too. Each search gives a better g for the next."""
@@ -198,7 +198,7 @@ def _search_with_costs(solve: Solver, x: np.ndarray, n: int, job: Job, best: np.
             best[search.STATUS, point] = INACCURATE
 
 
-@helper
+@allocator
 def _ending(x: np.ndarray, point: int, job: Job, value: float) -> Ending:
     weight = np.zeros(RATES)
     for term in range(len(job.objective)):
@@ -210,7 +210,7 @@ def _ending(x: np.ndarray, point: int, job: Job, value: float) -> Ending:
     return Ending(weight[R.availability] - weight[R.downtime_share], failure, spare, wait)
 
 
-@helper
+@allocator
 def _pin_end(x: np.ndarray, point: int, job: Job, value: float, out: np.ndarray) -> bool:
     """Replace the ages of a schedule that runs so far into the tail that the objective misses its end."""
     schedule, offset = np.empty(int(x[X.inspections, point])), splat(_offset(x, point))
