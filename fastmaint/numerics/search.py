@@ -219,13 +219,22 @@ def _note_inner_peaks(state: State, n: int, k: int, samples: np.ndarray) -> None
     scan = state.scan
     for at in range(0, n, WIDTH):
         highest = load(scan, HIGHEST, at)
-        floor = highest - state.line.tie * abs(highest)
+        tie, scanning = state.line.tie * abs(highest), load(scan, MOST, at) > 0.0
+        noted = noted_left = noted_right = splat(math.inf)
         for column in range(len(state.counts)):
             left, right = load(samples, k % 3, column, at), load(samples, (k - 2) % 3, column, at)
             value = load(samples, (k - 1) % 3, column, at)
-            found = (value > left) & (value >= right) & (load(scan, MOST, at) > 0.0)
-            found &= value + at_least(value - left, value - right) >= floor
-            for offset in range(WIDTH if some(found) else 0):
+            found = (value > left) & (value >= right) & scanning
+            found &= value + at_least(value - left, value - right) >= highest - tie
+            if not some(found):
+                continue
+            # Where the count has stopped mattering, the first count and the last speak for all.
+            if column < len(state.counts) - 1:
+                change = abs(value - noted) + abs(left - noted_left) + abs(right - noted_right)
+                found &= ~(change < 0.25 * tie)
+            noted, noted_left = where(found, value, noted), where(found, left, noted_left)
+            noted_right = where(found, right, noted_right)
+            for offset in range(WIDTH):
                 if lane(found, offset):
                     point = at + offset
                     stride = scan[STRIDE, point]

@@ -74,6 +74,6 @@ MODEL = Model(
     solve_seconds=lambda periods: 5e-6 + 2e-6 * periods + 5e-8 * periods**2,
     search_seconds=5e-3,
     count="periods",
-    count_limit=500,
+    count_limit=150,
 )
 # fmt: on

@@ -14,12 +14,15 @@ from fastmaint.models.delay_time.renewal import (
     calendar_clock,
 )
 from fastmaint.numerics.distributions import Life, log_support, log_width, mean, moment, tails
+from fastmaint.numerics.families import LOGNORMAL
 from fastmaint.numerics.jit import allocator, helper, inline
 from fastmaint.numerics.lanes import lane, splat
 from fastmaint.numerics.panels import DEPTH, merged, moments
 
 # The gap between two meshes is the coarser one's error; the finer one's is some hundred times less.
-RELATIVE, ABSOLUTE = 1e-6, 1e-11
+# While a density is steep at 0 or narrower than the panels, errors fall erratically and two meshes
+# can agree by chance, so then they must agree more closely.
+RELATIVE, ERRATIC, ABSOLUTE = 5e-7, 1e-8, 1e-11
 MOST_PANELS, MOST_PAIRS = 2.0**19, 4e8  # a second or two, and some tens of megabytes
 
 
@@ -34,6 +37,13 @@ class Unit(NamedTuple):
 def spread(life: Life) -> float:
     """Roughly the time over which the density changes, away from 0."""
     return lane(life.scale, 0) * min(lane(log_width(life), 0), 1.0)
+
+
+@inline
+def _is_resolved(life: Life, width: float) -> bool:
+    shape = lane(life.shape, 0)
+    exponential = shape == 1.0 and life.family != LOGNORMAL
+    return (exponential or shape >= 1.5) and 2.5 * spread(life) >= width
 
 
 @inline
@@ -111,12 +121,14 @@ def block_events(
             mesh = Mesh(int(m) // 2, merged(onset), onset_beyond, merged(delay), delay_beyond)
             coarse = _solve(unit, mesh, periods)
         fine = _solve(unit, Mesh(int(m), onset, onset_beyond, delay, delay_beyond), periods)
+        smooth = _is_resolved(unit.onset, interval / m) and _is_resolved(unit.delay, interval / m)
+        tolerance = RELATIVE if smooth else ERRATIC
         for column in range(last + 1):
             if unsure[column]:
                 row, agree = counts[column] - 1, True
                 for kind in range(3):
                     value = fine[row, kind]
-                    agree &= abs(value - coarse[row, kind]) <= RELATIVE * value + ABSOLUTE
+                    agree &= abs(value - coarse[row, kind]) <= tolerance * value + ABSOLUTE
                     events[column, kind] = 0.0 if value < 0.0 else value
                 unsure[column] = not agree
         coarse, m = fine, 2.0 * m

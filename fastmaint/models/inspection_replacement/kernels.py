@@ -218,7 +218,13 @@ def optimize(
         free[point] = x[X.spacing, point] == FREE
         best[search.PENDING, point] = not free[point]
     search.search(solve, x, n, job, LINE, plan, usual, best)
-    if most > usual and search.any_pending(best, n):
+    for point in range(n):
+        best[search.PENDING, point] *= most > usual
+        if best[search.VALUE, point] < 0.0 and not free[point]:
+            # A unit that loses money loses least by standing in ever longer repairs, which many
+            # stages and very short intervals bring about. So nothing can be ruled out.
+            best[search.PENDING, point], plan[search.QUIET, point] = 1.0, 0.0
+    if search.any_pending(best, n):
         search.search(solve, x, n, job, LINE, plan, most, best)
     search.copy_status(best, n, flags)
     solve_each(solve, x, n, X.stages, job, out, flags)

@@ -157,8 +157,11 @@ def _search(solve: Solver, x: np.ndarray, n: int, job: Job, chosen: np.ndarray, 
     for limit in (usual, most):
         for point in range(n):
             # Only under the paper's theorem does a best count inside the first limit settle it.
-            simple = x[X.spacing, point] != PERIODIC and is_free(job, X.first_interval)
-            simple &= some(has_rising_hazard(one_life(x, X.lifetime, point)))
+            # Equal intervals add one more exception: on a narrow lifetime, few of them are wasted
+            # where many would pay.
+            life = one_life(x, X.lifetime, point)
+            simple = is_free(job, X.first_interval) and some(has_rising_hazard(life))
+            simple &= x[X.spacing, point] != PERIODIC or some(log_width(life) > 0.2)
             if limit < most or usual == most:
                 best[search.PENDING, point] = chosen[point] and (simple or usual == most)
             elif not simple:

@@ -95,7 +95,9 @@ def _pin_gap(life: Life, walk: Walk, offset: Vec, left: int, ending: Ending) -> 
         if found or (lane(late, WIDTH - 1) and not lane(late, 0)):
             index = _last_before(late)
             low, high, found = lane(gaps, index), lane(gaps, index + 1), True
-        elif reach > 0.01 * guess:
+        elif low == 0.0 and lane(late, 0):  # the remaining inspections all fall here
+            return 0.0, 0.0
+        elif reach > 0.01 * (lane(walk.age, 0) + guess):
             return math.nan, math.nan
         else:
             reach *= 100.0
