@@ -49,36 +49,31 @@ def optimize(
 
 
 def solve(problem: Problem) -> xr.Dataset:
-    length = sequence_length(problem)
     if any(not isinstance(item.data, np.ndarray) for item in problem.inputs.fields):
-        return dataset.label(problem, _lazy(problem, length), length)
+        return dataset.label(problem, _lazy(problem))
     count, workers = problem.model.count, threads.available()
-    if not (length and count in problem.bounds):
-        return dataset.label(problem, _eager(problem, length, workers), length)
+    if not (problem.length and count in problem.bounds):
+        return dataset.label(problem, _eager(problem, workers))
 
     # A sequence is as long as the largest best count, which is not known yet.
-    if math.prod(problem.sizes.values()) * length > SMALL:
-        counts = compute(dataclasses.replace(problem, outputs=(count,)), 0, workers)[count]
-        length = int(np.fmax.reduce(counts, axis=None, initial=1))
-    arrays, name = _eager(problem, length, workers), problem.sequences[0]
-    length = max(int((~np.isnan(arrays[name])).reshape(-1, length).any(axis=0).sum()), 1)
+    if math.prod(problem.sizes.values()) * problem.length > SMALL:
+        counts = compute(dataclasses.replace(problem, outputs=(count,), length=0), workers)[count]
+        problem = dataclasses.replace(problem, length=int(np.fmax.reduce(counts, None, initial=1)))
+    arrays, name = _eager(problem, workers), problem.sequences[0]
+    length = max(int((~np.isnan(arrays[name])).reshape(-1, problem.length).any(axis=0).sum()), 1)
     arrays[name] = arrays[name][..., :length].copy()
-    return dataset.label(problem, arrays, length)
+    return dataset.label(dataclasses.replace(problem, length=length), arrays)
 
 
-def sequence_length(problem: Problem) -> int:
-    return int(min(problem.largest_count(), 10_000)) if problem.sequences else 0
-
-
-def _eager(problem: Problem, length: int, workers: int) -> Arrays:
-    arrays = compute(problem, length, workers)
+def _eager(problem: Problem, workers: int) -> Arrays:
+    arrays = compute(problem, workers)
     if any(item.rows for item in problem.inputs.fields) and arrays["status"].max() == INVALID:
-        invalid = np.count_nonzero(arrays["status"] == INVALID)
+        invalid = int(np.count_nonzero(arrays["status"] == INVALID))
         dataset.warn_of_invalid(problem, invalid, arrays["status"].size, stacklevel=4)
     return dataset.with_names(problem, arrays)
 
 
-def _lazy(problem: Problem, length: int) -> dict[str, Any]:
+def _lazy(problem: Problem) -> dict[str, Any]:
     """The same arrays in dask, a block for each block of the inputs."""
     fields, dims = problem.inputs.fields, tuple(problem.sizes)
     blank = [item.with_data(None, dims) for item in fields]
@@ -96,16 +91,22 @@ def _lazy(problem: Problem, length: int) -> dict[str, Any]:
     import dask.array
 
     def kind(name: str) -> type:
-        return np.int8 if name == "status" else object if dataset.option_names(problem, name) else float
+        return (
+            np.int8
+            if name == "status"
+            else object
+            if dataset.option_names(problem, name)
+            else float
+        )
 
     cores = ",".join(f"(e{index})" if item.sequence else "()" for index, item in enumerate(fields))
     results = ",".join("(n)" if name in problem.sequences else "()" for name in names)
     arrays = dask.array.apply_gufunc(
-        _Block(dataclasses.replace(problem, inputs=inputs, coords={}), length),
+        _Block(dataclasses.replace(problem, inputs=inputs, coords={})),
         f"{cores}->{results}",
         *variables,
         output_dtypes=[kind(name) for name in names] if len(names) > 1 else kind(names[0]),
-        output_sizes={"n": length} if length else None,
+        output_sizes={"n": problem.length} if problem.length else None,
         allow_rechunk=True,
     )
     return dict(zip(names, arrays if len(names) > 1 else [arrays], strict=True))
@@ -114,12 +115,15 @@ def _lazy(problem: Problem, length: int) -> dict[str, Any]:
 @dataclasses.dataclass(frozen=True)
 class _Block:
     problem: Problem
-    length: int
 
     def __call__(self, *blocks: np.ndarray) -> Any:
         inputs, dims = self.problem.inputs, tuple(self.problem.sizes)
         shape = np.broadcast_shapes(*(block.shape[: len(dims)] for block in blocks))
-        fields = [item.with_data(block, dims) for item, block in zip(inputs.fields, blocks, strict=True)]
-        inputs = dataclasses.replace(inputs, fields=fields, sizes=dict(zip(dims, shape, strict=True)))
-        arrays = tuple(_eager(dataclasses.replace(self.problem, inputs=inputs), self.length, 1).values())
+        fields = [
+            item.with_data(block, dims) for item, block in zip(inputs.fields, blocks, strict=True)
+        ]
+        inputs = dataclasses.replace(
+            inputs, fields=fields, sizes=dict(zip(dims, shape, strict=True))
+        )
+        arrays = tuple(_eager(dataclasses.replace(self.problem, inputs=inputs), 1).values())
         return arrays if len(arrays) > 1 else arrays[0]

@@ -16,14 +16,17 @@ from fastmaint.numerics.status import INVALID
 Arrays = dict[str, np.ndarray]
 
 
-def compute(problem: Problem, length: int, workers: int) -> Arrays:
-    """Every output and `status`, on all the problem's dimensions. A sequence gets `length` elements.
+def compute(problem: Problem, workers: int) -> Arrays:
+    """Every output and `status`, on all the problem's dimensions.
 
     An output that does not vary along a dimension is a read-only view that repeats along it.
     """
-    work, prices, invalid = _first_pass(problem, length)
+    work, prices, invalid = _first_pass(problem)
     ndim, shape = len(problem.sizes), tuple(problem.sizes.values())
-    if _shape(work.sources + prices, ndim) == _shape(work.sources, ndim) or problem.task == "optimize":
+    if (
+        _shape(work.sources + prices, ndim) == _shape(work.sources, ndim)
+        or problem.task == "optimize"
+    ):
         work.sources += prices
         results, status = passes.run(work, ndim, workers)
     else:
@@ -34,7 +37,9 @@ def compute(problem: Problem, length: int, workers: int) -> Arrays:
         status = np.zeros(shape, np.int8)
     elif (lost := status == INVALID).any():
         for name, array in results.items():
-            results[name] = np.where(lost[..., None] if name == work.sequence else lost, np.nan, array)
+            results[name] = np.where(
+                lost[..., None] if name == work.sequence else lost, np.nan, array
+            )
     if (count := problem.model.count) in results:
         results[count] = np.where(results[count] == ENDLESS, np.inf, results[count])
     results = {name: results[name] for name in problem.outputs} | {"status": status}
@@ -76,7 +81,7 @@ def _terms(model: Model, name: str, sign: int = 1) -> Terms:
     return terms or ((sign, -1, model.rates.index(name)),)
 
 
-def _first_pass(problem: Problem, length: int) -> tuple[Pass, list[Source], np.ndarray | None]:
+def _first_pass(problem: Problem) -> tuple[Pass, list[Source], np.ndarray | None]:
     """The pass over the physics, the prices that vary, and the points whose sequences are too short."""
     model, dims = problem.model, list(problem.sizes)
     template = [math.nan] * model.height
@@ -98,14 +103,15 @@ def _first_pass(problem: Problem, length: int) -> tuple[Pass, list[Source], np.n
         len(model.rates),
     )
     if problem.sequences:
-        work.mode, work.sequence, work.length = tiles.OWN, problem.sequences[0], length
+        work.mode, work.sequence, work.length = tiles.OWN, problem.sequences[0], problem.length
     if problem.objective:
         work.mode, sign = tiles.SEARCH, 1 if model.output[problem.objective].goal == "max" else -1
         work.kernels = kernels.solve, getattr(kernels, "probe", kernels.solve), kernels.optimize
         work.objective = _terms(model, problem.objective, sign)
         work.bounds = {model.row[name]: pair for name, pair in problem.bounds.items()}
 
-    prices, count, most = [], None, None
+    prices: list[Source] = []
+    count, most = None, None
     for item in problem.inputs.fields:
         data = aligned(item, dims)
         source = Source(item.row, data, item.domain if item.rows else None)

@@ -50,30 +50,37 @@ def with_names(problem: Problem, arrays: Mapping[str, np.ndarray]) -> dict[str, 
     return named
 
 
-def dataset_attrs(problem: Problem) -> dict[str, Any]:
+def dataset_attrs(problem: Problem, units: Mapping[str, str]) -> dict[str, Any]:
     attrs = {"model": problem.model.name, "task": problem.task, "fastmaint_version": __version__}
     if problem.objective:
         attrs["objective"] = problem.objective
+    if units != UNITS:
+        attrs |= {"time_unit": units["time"], "currency": units["money"]}
     return attrs | problem.inputs.fixed
 
 
-def coordinates(problem: Problem, length: int, units: Mapping[str, str]) -> xr.Coordinates:
-    coords = xr.Coordinates(problem.coords)
+def inner_sizes(problem: Problem) -> dict[str, int]:
+    """The dimensions that outputs add to those of the inputs."""
+    return {str(problem.model.sequence): problem.length} if problem.sequences else {}
+
+
+def coordinates(problem: Problem, units: Mapping[str, str]) -> xr.Coordinates:
+    coords = xr.Coordinates(problem.coords).copy()
     if problem.sequences:
         along = problem.model.sequence
         attrs = {"long_name": f"{along} number", "units": "1"}
-        coords = coords.assign({along: ((along,), np.arange(1, length + 1), attrs)})
+        coords = coords.assign({along: ((along,), np.arange(1, problem.length + 1), attrs)})
     for name, axis in problem.inputs.axes.items():
-        coords[name].attrs["units"] = axis.attrs["units"].format_map(units)
+        coords[name].attrs = axis.attrs | {"units": axis.attrs["units"].format_map(units)}
     return coords
 
 
-def label(problem: Problem, arrays: Mapping[str, Any], length: int) -> xr.Dataset:
+def label(problem: Problem, arrays: Mapping[str, Any]) -> xr.Dataset:
     variables = {
         name: xr.Variable(variable_dims(problem, name), array, variable_attrs(problem, name, UNITS))
         for name, array in arrays.items()
     }
-    return xr.Dataset(variables, coordinates(problem, length, UNITS), dataset_attrs(problem))
+    return xr.Dataset(variables, coordinates(problem, UNITS), dataset_attrs(problem, UNITS))
 
 
 def warn_of_invalid(problem: Problem, invalid: int, points: int, stacklevel: int) -> None:
@@ -87,7 +94,9 @@ def warn_of_invalid(problem: Problem, invalid: int, points: int, stacklevel: int
                 text = domain.text if isinstance(domain, Options) else item.domain.text
                 places = ", ".join(str(at[0] if len(at) == 1 else at) for at in bad[:5].tolist())
                 more = f" and {len(bad) - 5:,} more" if len(bad) > 5 else ""
-                causes.append(f"{item.name} must be {text}, and is not at {'/'.join(item.dims)} {places}{more}")
+                causes.append(
+                    f"{item.name} must be {text}, and is not at {'/'.join(item.dims)} {places}{more}"
+                )
     cause = "; ".join(causes) or "their inputs lie outside the model's domain"
     message = f"{invalid:,} of {points:,} points are invalid, and hold NaN: {cause}"
     warnings.warn(message, InvalidRowsWarning, stacklevel=stacklevel + 1)

@@ -66,12 +66,18 @@ class Inputs:
                 scale = key == family.scale[0]
                 pure = not scale and key != "sd"
                 part = dataclasses.replace(
-                    parameter, meaning=f"{key} of the {parameter.meaning}", unit=PURE if pure else parameter.unit
+                    parameter,
+                    meaning=f"{key} of the {parameter.meaning}",
+                    unit=PURE if pure else parameter.unit,
                 )
                 with mistakes:
-                    self._add_numbers(f"{name}_{key}", part, row + 1 + scale, family.numbers[key], item)
+                    self._add_numbers(
+                        f"{name}_{key}", part, row + 1 + scale, family.numbers[key], item
+                    )
             mistakes.check()
-        elif isinstance(domain, Range) and (elements := self._elements(parameter, value)) is not None:
+        elif (
+            isinstance(domain, Range) and (elements := self._elements(parameter, value)) is not None
+        ):
             self._add_sequence(parameter, row, domain, elements)
         else:
             self._add_numbers(name, parameter, row, domain, value)
@@ -104,7 +110,7 @@ class Inputs:
         else:
             labelled = False
         listed = isinstance(value, Sequence) and not isinstance(value, str | bytes)
-        if listed or getattr(value, "shape", ()):
+        if listed or (hasattr(value, "ndim") and value.ndim):
             data = values.checked_list(name, value, domain)
             self._add_size(name, name, len(data))
             self.fields.append(Field(name, parameter, row, coded, (name,), data))
@@ -114,7 +120,9 @@ class Inputs:
         else:
             self.numbers[row] = number = values.number(name, value, domain)
             whole = isinstance(domain, Range) and domain.whole and number < math.inf
-            self.fixed[name] = str(value) if isinstance(domain, Options) else int(number) if whole else number
+            self.fixed[name] = (
+                str(value) if isinstance(domain, Options) else int(number) if whole else number
+            )
 
     def _add_sequence(self, parameter: Parameter, row: int, domain: Range, value: Any) -> None:
         name, along = parameter.name, self.model.sequence
@@ -173,7 +181,9 @@ def read_inputs(model: Model, params: Mapping[str, Any], mistakes: Mistakes) -> 
     return inputs
 
 
-def _with_numbers_in_place(model: Model, params: Mapping[str, Any], mistakes: Mistakes) -> dict[str, Any]:
+def _with_numbers_in_place(
+    model: Model, params: Mapping[str, Any], mistakes: Mistakes
+) -> dict[str, Any]:
     """The known parameters, with each name such as `onset_shape` moved into its distribution."""
     known = {name: value for name, value in params.items() if name in model.parameter}
     for name, value in params.items():

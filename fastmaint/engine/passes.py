@@ -87,8 +87,13 @@ def run(work: Pass, ndim: int, workers: int) -> tuple[dict[str, np.ndarray], np.
         _by_row(work.sequences, len(template), 0),
         _by_row(work.bounds, len(template), math.nan),
     )
-    drive, kernels = tiles.drive.compiled, [*(kernel.address for kernel in work.kernels), 0, 0, 0][:3]
-    flagged = threads.share(lambda counter: drive(*kernels, tables, counter), points, seconds, workers)
+    drive, kernels = (
+        tiles.drive.compiled,
+        [*(kernel.address for kernel in work.kernels), 0, 0, 0][:3],
+    )
+    flagged = threads.share(
+        lambda counter: drive(*kernels, tables, counter), points, seconds, workers
+    )
 
     memory = [dim for dim in range(ndim) if given.shape[dim] > 1] + order
     whole = np.broadcast_shapes(shape, given.shape)

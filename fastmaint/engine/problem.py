@@ -17,6 +17,7 @@ from fastmaint.models.domains import Options, Range
 from fastmaint.models.errors import InputError, Mistakes, shown, unknown
 
 Bounds = dict[str, tuple[float, float]]
+LONGEST_SEQUENCE = 10_000
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Problem:
     objective: str | None
     bounds: Bounds  # of the decisions to choose
     coords: Any
+    length: int = 0  # of a sequence output
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -116,16 +118,26 @@ def prepare(
         if name in model.decisions and name not in free and name not in inputs.given:
             mistakes.add(f"outputs names {name}, which this call neither gives nor chooses")
     mistakes.check()
-    named = tuple(name for name in named if name not in inputs.axes and not _is_given_sequence(inputs, name))
-    return Problem(model, task, inputs, named, objective, free, _coordinates(inputs, named))
+    named = tuple(
+        name for name in named if name not in inputs.axes and not _is_given_sequence(inputs, name)
+    )
+    problem = Problem(model, task, inputs, named, objective, free, _coordinates(inputs, named))
+    length = int(min(problem.largest_count(), LONGEST_SEQUENCE)) if problem.sequences else 0
+    return dataclasses.replace(problem, length=length)
 
 
 def _is_given_sequence(inputs: Inputs, name: str) -> bool:
     item = inputs.field_of(name)
-    return name not in inputs.model.output and item is not None and (item.sequence or name in item.dims)
+    return (
+        name not in inputs.model.output
+        and item is not None
+        and (item.sequence or name in item.dims)
+    )
 
 
-def _read_bounds(model: Model, params: Mapping[str, Any], bounds: Mapping[str, Any] | None) -> Bounds:
+def _read_bounds(
+    model: Model, params: Mapping[str, Any], bounds: Mapping[str, Any] | None
+) -> Bounds:
     if bounds is not None and not isinstance(bounds, Mapping):
         raise values.refusal("bounds", bounds, "a mapping from decisions to (low, high)")
     limits, mistakes = {}, Mistakes()
@@ -134,7 +146,9 @@ def _read_bounds(model: Model, params: Mapping[str, Any], bounds: Mapping[str, A
             if name not in model.decisions:
                 raise InputError(unknown("decision in bounds", name, model.decisions))
             if name in params:
-                raise InputError(f"{name} is given as a parameter and has bounds; drop one of the two")
+                raise InputError(
+                    f"{name} is given as a parameter and has bounds; drop one of the two"
+                )
             limits[name] = _read_pair(model.parameter[name], pair)
     mistakes.check()
     return limits
@@ -144,7 +158,11 @@ def _read_pair(decision: Parameter, pair: Any) -> tuple[float, float]:
     name, domain = f"a bound of {decision.name}", decision.domain
     if not isinstance(domain, Range) or not decision.bounded:
         raise InputError(f"{decision.name} takes no bounds; give it as a parameter to fix it")
-    if not isinstance(pair, list | tuple | np.ndarray) or getattr(pair, "ndim", 1) != 1 or len(pair) != 2:
+    if (
+        not isinstance(pair, list | tuple | np.ndarray)
+        or getattr(pair, "ndim", 1) != 1
+        or len(pair) != 2
+    ):
         raise values.refusal(f"bounds of {decision.name}", pair, "a pair: low, high")
     low, high = (
         end if values.is_number(given) and given == end else values.number(name, given, domain)
@@ -180,7 +198,9 @@ def _read_outputs(model: Model, task: str, outputs: Iterable[str] | None) -> tup
 
 
 def _read_objective(model: Model, objective: str | None) -> str:
-    if objective is not None and (not isinstance(objective, str) or objective not in model.objectives):
+    if objective is not None and (
+        not isinstance(objective, str) or objective not in model.objectives
+    ):
         raise values.refusal("objective", objective, " or ".join(map(repr, model.objectives)))
     return objective or model.objectives[0]
 
@@ -201,7 +221,9 @@ def _count_from_sequence(inputs: Inputs) -> None:
             inputs.add(inputs.model.parameter[count], xr.DataArray(length, dims=item.dims))
 
 
-def _find_missing(inputs: Inputs, task: str, needs: Needs, limits: Bounds, mistakes: Mistakes) -> Bounds:
+def _find_missing(
+    inputs: Inputs, task: str, needs: Needs, limits: Bounds, mistakes: Mistakes
+) -> Bounds:
     """The decisions to choose, with their bounds. Whatever else is needed and absent is a mistake."""
     free = {}
     for parameter in inputs.model.parameters:
@@ -215,7 +237,9 @@ def _find_missing(inputs: Inputs, task: str, needs: Needs, limits: Bounds, mista
             free[name] = limits.get(name) or _widest(parameter)
         else:
             mend = ", or let optimize choose it" if parameter.role == "decision" else ""
-            mistakes.add(f"{name} ({parameter.meaning}) is missing; give {parameter.domain.text}{mend}")
+            mistakes.add(
+                f"{name} ({parameter.meaning}) is missing; give {parameter.domain.text}{mend}"
+            )
     return free
 
 
@@ -240,7 +264,9 @@ def _fit_count_to_sequences(inputs: Inputs, free: Bounds) -> None:
 
 def _default_outputs(inputs: Inputs, task: str, needs: Needs, free: Bounds) -> tuple[str, ...]:
     model = inputs.model
-    decisions = [n for n in model.decisions if task == "optimize" and (n in free or n in inputs.given)]
+    decisions = [
+        n for n in model.decisions if task == "optimize" and (n in free or n in inputs.given)
+    ]
     outputs = [o.name for o in model.outputs if not o.on_request or o.name in needs.outputs]
     return (*decisions, *outputs)
 
@@ -255,7 +281,9 @@ def _coordinates(inputs: Inputs, outputs: tuple[str, ...]) -> Any:
     try:
         merged = xr.merge(parts, join="exact", compat="minimal", combine_attrs="drop_conflicts")
     except ValueError as error:
-        raise InputError(f"inputs that share a dimension must have the same labels: {error}") from None
+        raise InputError(
+            f"inputs that share a dimension must have the same labels: {error}"
+        ) from None
     return merged.drop_vars(taken & set(merged.variables)).coords
 
 

@@ -17,7 +17,7 @@ BATCH_SECONDS = 4e-3  # also how long Ctrl-C waits, unless one vector of points 
 
 def available() -> int:
     """The cores that this process may use, or NUMBA_NUM_THREADS."""
-    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    return int(numba.config.NUMBA_NUM_THREADS)
 
 
 @functools.cache
@@ -26,7 +26,9 @@ def _pool() -> ThreadPoolExecutor:
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)  # a child has none of its parent's threads
+    os.register_at_fork(
+        after_in_child=_pool.cache_clear
+    )  # a child has none of its parent's threads
 
 
 def batch_size(points: int, seconds_each: float, threads: int) -> int:

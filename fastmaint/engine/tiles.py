@@ -131,14 +131,18 @@ def _check(work: Work, x: np.ndarray, n: int, bad: np.ndarray) -> bool:
             fine &= (load(x, row, at) >= low) & (load(x, row, at) <= high)
         for point in range(n if some(~fine) or limits[source, WHOLE] else 0):
             value = x[row, point]
-            inside = low <= value <= high and (value == np.floor(value) or not limits[source, WHOLE])
+            inside = low <= value <= high and (
+                value == np.floor(value) or not limits[source, WHOLE]
+            )
             if not inside and value != limits[source, EXTRA]:
                 x[row, point], bad[point], found = limits[source, SAFE], True, True
     return found
 
 
 @helper
-def _emit(work: Work, x: np.ndarray, out: np.ndarray, flags: np.ndarray, start: int, n: int, points: int) -> int:
+def _emit(
+    work: Work, x: np.ndarray, out: np.ndarray, flags: np.ndarray, start: int, n: int, points: int
+) -> int:
     """Write a tile's outputs and statuses, and count the statuses other than ok."""
     terms, sinks, flagged = work.terms, work.sinks, 0
     for place in range(len(work.columns)):
@@ -154,7 +158,9 @@ def _emit(work: Work, x: np.ndarray, out: np.ndarray, flags: np.ndarray, start: 
                     elif rate < 0:
                         value = load(x, price, at)
                     else:
-                        value += terms[term, SIGN] * load(x, price, at) * load(out, column, rate, at)
+                        value += (
+                            terms[term, SIGN] * load(x, price, at) * load(out, column, rate, at)
+                        )
                 if at + WIDTH <= n:
                     store(target, at, value)
                 else:

@@ -53,7 +53,7 @@ def floats(name: str, data: Any, domain: Range | Options) -> Any:
             codes[names == option] = domain.code(option)
         return codes
     if isinstance(data, np.ma.MaskedArray) and data.dtype.kind in "iuf":
-        return data.astype(np.float64).filled(np.nan)
+        return np.ma.filled(data.astype(np.float64), np.nan)
     if not isinstance(data.dtype, np.dtype) or data.dtype.kind == "O":
         items = np.asarray(data, dtype=object)
         if all(is_number(item) or item is None for item in items.flat):
@@ -71,7 +71,7 @@ def checked_list(name: str, values: Any, domain: Range | Options) -> np.ndarray:
             f"{name} has {len(shape)} dimensions, but an axis has one; "
             "pass an xarray.DataArray to name more"
         )
-    if isinstance(values, range) and values[LONGEST_AXIS:] or len(values) > LONGEST_AXIS:
+    if (isinstance(values, range) and values[LONGEST_AXIS:]) or len(values) > LONGEST_AXIS:
         raise InputError(f"{name} has more than {LONGEST_AXIS:,} values, the most for one axis")
     if len(values) == 0:
         raise InputError(f"{name} is empty, but needs at least one value")
@@ -88,7 +88,9 @@ def checked_list(name: str, values: Any, domain: Range | Options) -> np.ndarray:
     return data
 
 
-def distribution(name: str, value: Any, domain: Distributions) -> tuple[str, Family, dict[str, Any]]:
+def distribution(
+    name: str, value: Any, domain: Distributions
+) -> tuple[str, Family, dict[str, Any]]:
     """A distribution's family, and its numbers still unchecked."""
     if hasattr(value, "dist") and hasattr(value, "kwds"):
         value = _from_scipy(name, value)
@@ -135,7 +137,9 @@ def _from_scipy(name: str, frozen: Any) -> dict[str, Any]:
             f"{name} is a SciPy distribution with arrays in it; to sweep its numbers, "
             f'write it as {{"family": "{family}", ...}}'
         )
-    result = {"family": family} | ({shape: given[order[0]]} if shape else {}) | {scale: given["scale"]}
+    result = (
+        {"family": family} | ({shape: given[order[0]]} if shape else {}) | {scale: given["scale"]}
+    )
     if family == "normal":
         return result | {"mean": given["loc"]}
     if given["loc"] != 0:

@@ -24,6 +24,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Kernels are serial and release the GIL: the threads are outside, in the engine or in dask.
 OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
 
+# Numba compiles a function again for each literal integer that it is called with, unless it is cast.
+any_int: Any = numba.int64
+
 log = logging.getLogger("fastmaint")
 _compiling = threading.RLock()
 
@@ -35,9 +38,15 @@ class _LinkOnly(JITCodeLibrary):
     nesting. Leaving that to the entry point halves the time to compile.
     """
 
+    _final_module: Any
+
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
-            if function.blocks and not function.linkage and "alwaysinline" not in function.attributes:
+            if (
+                function.blocks
+                and not function.linkage
+                and "alwaysinline" not in function.attributes
+            ):
                 function.attributes.add("noinline")
         super().add_ir_module(module)
 
@@ -61,7 +70,11 @@ class _HelperCompiler(Compiler):
 
 
 def _internal(function: F, **options: Any) -> F:
-    hidden = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": _HelperCompiler}
+    hidden = {
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+        "pipeline_class": _HelperCompiler,
+    }
     return cast(F, numba.njit(**OPTIONS, **hidden, **options)(function))
 
 
@@ -114,7 +127,9 @@ def _announce(function: Callable[..., Any]) -> None:
     part = Path(inspect.getfile(function)).parent.name
     if part not in _announced:
         _announced.add(part)
-        log.warning("fastmaint: compiling the %s kernels; later runs reuse them", part)
+        log.warning(
+            "fastmaint: compiling the %s kernels (a few seconds; later runs reuse them)", part
+        )
 
 
 class Entry:
@@ -174,7 +189,9 @@ def caller(signature: Any) -> Any:
 
         def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
             convention, result, kinds = context.call_conv, signature.return_type, signature.args
-            callee = builder.inttoptr(values[0], convention.get_function_type(result, kinds).as_pointer())
+            callee = builder.inttoptr(
+                values[0], convention.get_function_type(result, kinds).as_pointer()
+            )
             triples = zip(cgutils.unpack_tuple(builder, values[1]), given, kinds, strict=True)
             passed = [context.cast(builder, *triple) for triple in triples]
             status, value = convention.call_function(builder, callee, result, kinds, passed)

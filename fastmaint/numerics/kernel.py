@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import types
 
-from fastmaint.numerics.jit import allocator, caller, inline
+from fastmaint.numerics.jit import allocator, any_int, caller, inline
 from fastmaint.numerics.lanes import WIDTH, Mask, lane, largest, load, some, store
 
 TILE = 64
@@ -68,7 +68,7 @@ def objective_only(job: Job) -> Job:
     wanted = 0
     for rate in job.objective:
         wanted |= 1 << rate
-    return Job(wanted, np.int64(0), job.sequences, job.bounds, job.objective, job.weights)
+    return Job(wanted, any_int(0), job.sequences, job.bounds, job.objective, job.weights)
 
 
 @inline

@@ -88,7 +88,9 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, width: int) -> An
         return value
     index = ir.IntType(32)
     empty = ir.Constant(ir.VectorType(ir.DoubleType(), width), ir.Undefined)
-    first = builder.insert_element(empty, context.cast(builder, value, kind, types.float64), index(0))
+    first = builder.insert_element(
+        empty, context.cast(builder, value, kind, types.float64), index(0)
+    )
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(index, width), None))
 
 
@@ -115,7 +117,9 @@ def _define_operators() -> None:
     mixed = [(VecType, VecType), (VecType, types.Number), (types.Number, VecType)]
     for name, code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
         both = (getattr(operator, name), getattr(operator, f"i{name}"))
-        _operator(both, _vec, lambda b, x, y, c=code: getattr(b, c)(x, y, flags=["contract"]), *mixed)
+        _operator(
+            both, _vec, lambda b, x, y, c=code: getattr(b, c)(x, y, flags=["contract"]), *mixed
+        )
     for name, sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
         one = (getattr(operator, name),)
         _operator(one, _mask, lambda b, x, y, s=sign: b.fcmp_ordered(s, x, y), *mixed)
@@ -196,7 +200,9 @@ def total(context: Any, builder: Any, sig: Any, args: Any) -> Any:
 @_primitive(lambda x: types.float64)
 def largest(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     """largest(x): the largest lane, if none is NaN."""
-    return _fold(builder, args[0], lambda a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+    return _fold(
+        builder, args[0], lambda a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b)
+    )
 
 
 def _on_bits(builder: Any, value: Any, build: Callable[..., Any]) -> Any:
@@ -227,14 +233,18 @@ def significand(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     """A normal x scaled by a power of two into [1, 2)."""
 
     def build(bits: Any, shift: Any) -> Any:
-        keep, one = (ir.Constant(bits.type, [c] * bits.type.count) for c in (2**52 - 1, 0x3FF << 52))
+        keep, one = (
+            ir.Constant(bits.type, [c] * bits.type.count) for c in (2**52 - 1, 0x3FF << 52)
+        )
         return builder.or_(builder.and_(bits, keep), one)
 
     return _on_bits(builder, args[0], build)
 
 
 def _pointer(context: Any, builder: Any, kinds: Any, args: Any, vector: Any) -> Any:
-    index = [context.cast(builder, *pair, types.intp) for pair in zip(args[1:], kinds[1:], strict=True)]
+    index = [
+        context.cast(builder, *pair, types.intp) for pair in zip(args[1:], kinds[1:], strict=True)
+    ]
     if isinstance(kinds[0], types.CPointer):
         first = builder.gep(args[0], index)
     else:

@@ -59,7 +59,9 @@ NODES, WEIGHTS = _gauss(WIDTH)
 
 
 @helper
-def _add_piece(life: Life, low: float, high: float, per_panel: float, k: int, row: np.ndarray) -> None:
+def _add_piece(
+    life: Life, low: float, high: float, per_panel: float, k: int, row: np.ndarray
+) -> None:
     """Add to panel k's moments the part of a distribution between two values of log(age / scale)."""
     y = low + (high - low) * load(NODES, 0)
     mass = (high - low) * load(WEIGHTS, 0) * log_age_density(life, y)

@@ -15,7 +15,7 @@ import numpy as np
 
 from fastmaint.numerics import status
 from fastmaint.numerics.elementary import expm1
-from fastmaint.numerics.jit import allocator, helper, inline
+from fastmaint.numerics.jit import allocator, any_int, helper, inline
 from fastmaint.numerics.kernel import (
     TILE,
     Job,
@@ -209,7 +209,7 @@ def _note_edge(
             top = kind == TOP_EDGE
             places = (place - stride, place, place) if top else (place, place, place + stride)
             values = (inner, value, value) if top else (value, value, inner)
-            _note(state, point, column, np.int64(INSIDE), places, values)
+            _note(state, point, column, any_int(INSIDE), places, values)
             state.peaks[point, state.sizes[point] - 1].hope = hope
 
 
@@ -241,7 +241,7 @@ def _note_inner_peaks(state: State, n: int, k: int, samples: np.ndarray) -> None
                     place = scan[START, point] - (k - 1) * stride
                     values = (lane(left, offset), lane(value, offset), lane(right, offset))
                     places = (place - stride, place, place + stride)
-                    _note(state, point, column, np.int64(INSIDE), places, values)
+                    _note(state, point, column, any_int(INSIDE), places, values)
 
 
 @allocator
@@ -258,7 +258,7 @@ def _scan(solve: Solver, x: np.ndarray, n: int, job: Job, state: State) -> None:
         x[row, point] = high
     if beyond:
         _sample(solve, x, n, job, state, samples[6])
-    most, k = scan[MOST].copy(), np.int64(0)
+    most, k = scan[MOST].copy(), any_int(0)
     while going:
         for at in range(0, n, WIDTH):
             place = load(scan, START, at) - k * load(scan, STRIDE, at)
@@ -279,11 +279,11 @@ def _scan(solve: Solver, x: np.ndarray, n: int, job: Job, state: State) -> None:
             falling = latest[last, point] < _floor(samples[(k - 1) % 3, last, point], 1e-6)
             if at_floor:
                 place, rows = start - k * scan[STRIDE, point], (k % 3, (k - 1) % 3, (k - 2) % 3)
-                _note_edge(state, point, np.int64(LOW_EDGE), place, samples, rows)
+                _note_edge(state, point, any_int(LOW_EDGE), place, samples, rows)
             if at_floor or (falling and x[row, point] < plan[QUIET, point]):
-                _note_edge(state, point, np.int64(TOP_EDGE), start, samples, (3, 4, 5))
+                _note_edge(state, point, any_int(TOP_EDGE), start, samples, (3, 4, 5))
                 if scan[HIGH, point] < high:
-                    _note_samples(state, point, np.int64(FAR), math.inf, samples[6])
+                    _note_samples(state, point, any_int(FAR), math.inf, samples[6])
                 scan[MOST, point] = 0.0
                 going -= 1
         k += 1
@@ -356,7 +356,7 @@ def _choose(state: State, job: Job, point: int, moves: bool, best: np.ndarray) -
     line, peaks, size = state.line, state.peaks[point], state.sizes[point]
     highest, last = state.scan[HIGHEST, point], len(state.counts) - 1
     floor = _floor(highest, line.tie)
-    index = first_of_best(peaks, size, floor, np.int64(0))
+    index = first_of_best(peaks, size, floor, any_int(0))
     best[PENDING, point] = 0.0
     if index < 0 or highest < _floor(best[VALUE, point], line.tie):
         return
@@ -409,7 +409,7 @@ def search(
         values = np.empty((len(state.counts) + 1, TILE))
         _sample(solve, trial, n, job, state, values)
         for point in range(n):
-            _note_samples(state, point, np.int64(INSIDE), 0.0, values)
+            _note_samples(state, point, any_int(INSIDE), 0.0, values)
     for point in range(n):
         if best[PENDING, point]:
             _choose(state, job, point, moves, best)

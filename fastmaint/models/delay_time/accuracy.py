@@ -56,7 +56,9 @@ def _long_periods(unit: Unit, interval: float, counts: np.ndarray, events: np.nd
     """The events if the unit's state forgets its start within a period, and whether it does."""
     onset, delay, life = unit.onset, unit.delay, mean_life(unit)
     delay_square = lane(delay.scale * delay.scale * moment(delay, 2.0), 0)
-    square = lane(onset.scale * onset.scale * moment(onset, 2.0) + 2.0 * mean(onset) * mean(delay), 0)
+    square = lane(
+        onset.scale * onset.scale * moment(onset, 2.0) + 2.0 * mean(onset) * mean(delay), 0
+    )
     cv2, lives = (square + delay_square) / life**2 - 1.0, interval / life
     hidden = lane(mean(delay), 0) / life if lives > 0.0 else 0.0
     # A finding swaps what is left of a delay for a whole new life.

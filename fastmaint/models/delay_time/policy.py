@@ -89,17 +89,27 @@ def _rough_endless_block(x: np.ndarray, point: int) -> tuple[float, float]:
         least = index if lane(cost, index) < lane(cost, least) else least
     if least == 0 or least == WIDTH - 1:
         return lane(cost, least), lane(interval, least)
-    left, right = lane(cost, least - 1) - lane(cost, least), lane(cost, least + 1) - lane(cost, least)
+    left, right = (
+        lane(cost, least - 1) - lane(cost, least),
+        lane(cost, least + 1) - lane(cost, least),
+    )
     shift = 0.5 * (left - right) / (left + right)
     step = LOG_SHORT_INTERVALS[1] - LOG_SHORT_INTERVALS[0]
-    return lane(cost, least) - 0.25 * (left - right) * shift, lane(interval, least) * math.exp(shift * step)
+    return lane(cost, least) - 0.25 * (left - right) * shift, lane(interval, least) * math.exp(
+        shift * step
+    )
 
 
 @allocator
-def _endless_block_wins(solve: Solver, x: np.ndarray, point: int, job: Job, cost: float, most: int) -> bool:
+def _endless_block_wins(
+    solve: Solver, x: np.ndarray, point: int, job: Job, cost: float, most: int
+) -> bool:
     """Whether far more periods than were searched would beat `cost`."""
     rough, interval = _rough_endless_block(x, point)
-    if not rough < ROUGH_MARGIN * cost or not job.bounds[X.interval, 0] <= interval <= job.bounds[X.interval, 1]:
+    if (
+        not rough < ROUGH_MARGIN * cost
+        or not job.bounds[X.interval, 0] <= interval <= job.bounds[X.interval, 1]
+    ):
         return False
     if most * interval < 6.0 * _typical_life(unit_at(x, point)):
         return rough < 1.01 * cost
@@ -118,7 +128,9 @@ def _endless_block_wins(solve: Solver, x: np.ndarray, point: int, job: Job, cost
 
 
 @helper
-def _plan_long_blocks(x: np.ndarray, point: int, usual: int, plan: np.ndarray, best: np.ndarray) -> bool:
+def _plan_long_blocks(
+    x: np.ndarray, point: int, usual: int, plan: np.ndarray, best: np.ndarray
+) -> bool:
     """Narrow the plan to where more than the usual periods might win, and say if there is such a place."""
     cost, shortest, longest = -best[search.VALUE, point], math.inf, 0.0
     rough, interval = _rough_endless_block(x, point)
@@ -133,7 +145,13 @@ def _plan_long_blocks(x: np.ndarray, point: int, usual: int, plan: np.ndarray, b
 
 @entry(OPTIMIZE)
 def optimize(
-    solve: Solver, probe: Solver, x: np.ndarray, n: int, job: Job, out: np.ndarray, flags: np.ndarray
+    solve: Solver,
+    probe: Solver,
+    x: np.ndarray,
+    n: int,
+    job: Job,
+    out: np.ndarray,
+    flags: np.ndarray,
 ) -> None:
     plan, best = search.new_tables()
     usual, most = search.count_limits(job, X.periods, USUAL_PERIODS, MOST_PERIODS)
@@ -146,7 +164,9 @@ def optimize(
     # Long intervals are dear to solve, so they are searched only where they could still win.
     for point in range(n):
         top = _longest_useful(x, point, -best[search.VALUE, point])
-        best[search.PENDING, point] = moves and min(top, job.bounds[X.interval, 1]) > plan[search.TOP, point]
+        best[search.PENDING, point] = (
+            moves and min(top, job.bounds[X.interval, 1]) > plan[search.TOP, point]
+        )
         plan[search.QUIET, point] = 0.5 * plan[search.TOP, point]
         plan[search.TOP, point] = top
     if search.any_pending(best, n):
@@ -159,9 +179,9 @@ def optimize(
         search.search(solve, x, n, job, LINE, plan, most, best)
 
     for point in range(n if moves else 0):
-        if most > usual and best[search.STATUS, point] != AT_BOUND:
-            if _endless_block_wins(solve, x, point, job, -best[search.VALUE, point], most):
-                best[search.STATUS, point] = AT_BOUND
+        inside = most > usual and best[search.STATUS, point] != AT_BOUND
+        if inside and _endless_block_wins(solve, x, point, job, -best[search.VALUE, point], most):
+            best[search.STATUS, point] = AT_BOUND
         if plan[search.STEP, point] == FINEST_STEP:  # the scan may have stepped over a dip
             best[search.STATUS, point] = INACCURATE
     search.copy_status(best, n, flags)

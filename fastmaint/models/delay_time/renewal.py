@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmaint.numerics.jit import allocator, helper, inline
+from fastmaint.numerics.jit import allocator, any_int, helper, inline
 from fastmaint.numerics.lanes import Vec, lane, store, total
 from fastmaint.numerics.panels import (
     DEPTH,
@@ -47,7 +47,9 @@ def _memory(detection: float, m: int, panels: int) -> int:
 
 
 @helper
-def _inspect(defects: np.ndarray, lasting: np.ndarray, first: int, stop: int, missed: float) -> float:
+def _inspect(
+    defects: np.ndarray, lasting: np.ndarray, first: int, stop: int, missed: float
+) -> float:
     """The chance of a hidden defect at the end of panel `stop` - 1. Those found leave `defects`."""
     hidden = nothing()
     for panel in range(max(first, stop - len(lasting) - 1, 0), min(stop, len(defects))):
@@ -68,7 +70,9 @@ def _shifted(table: np.ndarray, atoms: np.ndarray, m: int, k: int) -> Vec:
 
 
 @allocator
-def first_renewal(mesh: Mesh, detection: float, periods: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def first_renewal(
+    mesh: Mesh, detection: float, periods: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """On the age clock: the failure density pb, and at each inspection i, Pm(i) and Pn(iT)."""
     m, panels = mesh.m, mesh.m * periods
     memory, lasting = _memory(detection, m, panels), survivors(mesh.delay, mesh.delay_beyond)
@@ -106,7 +110,9 @@ def age_clock(mesh: Mesh, detection: float, periods: int, events: np.ndarray) ->
         findings += atoms[period] if period else 0.0
         for k in range(period * m, (period + 1) * m):
             repairs = _shifted(density, found, m, k)
-            known = _shifted(first_failures, atoms, m, k) + convolve(fail, density, np.int64(0), k, k)
+            known = _shifted(first_failures, atoms, m, k) + convolve(
+                fail, density, any_int(0), k, k
+            )
             store(density, k, 0, known + repairs)
             store(density, k, 0, apply(returns, 0, density, k))
             findings += lane(repairs, 0)
@@ -127,13 +133,17 @@ def calendar_clock(mesh: Mesh, detection: float, periods: int, events: np.ndarra
     for b in range(ORDER):
         store(whole_life, 0, b, 0, apply(fail, 0, wear[0], b))
     returns = resolvent(whole_life)
-    defects, density, atoms = np.empty((panels, ORDER)), np.empty((panels, ORDER)), np.zeros(periods)
+    defects, density, atoms = (
+        np.empty((panels, ORDER)),
+        np.empty((panels, ORDER)),
+        np.zeros(periods),
+    )
     atoms[0] = 1.0
     findings = failures = 0.0
     for period in range(periods):
         first = max((period + 1) * m - memory, 0)
         for k in range(period * m, (period + 1) * m):
-            known = _shifted(mesh.onset, atoms, m, k) + convolve(wear, density, np.int64(0), k, k)
+            known = _shifted(mesh.onset, atoms, m, k) + convolve(wear, density, any_int(0), k, k)
             store(defects, k, 0, known)
             store(density, k, 0, convolve(fail, defects, first, k + 1, k))
             store(density, k, 0, apply(returns, 0, density, k))
@@ -147,6 +157,8 @@ def calendar_clock(mesh: Mesh, detection: float, periods: int, events: np.ndarra
 
 
 @inline
-def _record(events: np.ndarray, period: int, inspections: float, findings: float, failures: float) -> None:
+def _record(
+    events: np.ndarray, period: int, inspections: float, findings: float, failures: float
+) -> None:
     events[period, INSPECTIONS], events[period, FINDINGS] = inspections, findings
     events[period, FAILURES] = failures

@@ -120,7 +120,9 @@ def _backwards(
         wear = _wear(table, index, g)
         abnormal = (load(x, X.abnormal_income, at) - g) / wear.failure
         prize = where(repairs, value - stop, 0.0) - abnormal
-        value = (load(x, X.normal_income, at) - g + wear.defect * abnormal) / (wear.defect + wear.shock)
+        value = (load(x, X.normal_income, at) - g + wear.defect * abnormal) / (
+            wear.defect + wear.shock
+        )
         value += _choose_interval(table, index, job, cv2, prize, load(x, X.inspection_cost, at))
     return stages
 
@@ -219,4 +221,6 @@ def best_intervals(
         for rate in range(R.repair_frequency + 1):
             out[0, rate, point] = rates[rate, offset]
         for index in range(job.length):
-            out[0, RATES + index, point] = table[index, INTERVAL, offset] if index < count else math.nan
+            out[0, RATES + index, point] = (
+                table[index, INTERVAL, offset] if index < count else math.nan
+            )

@@ -22,7 +22,7 @@ from fastmaint.models.inspection_replacement.stages import (
     uninspected,
 )
 from fastmaint.numerics import search
-from fastmaint.numerics.jit import entry, helper, inline
+from fastmaint.numerics.jit import any_int, entry, helper, inline
 from fastmaint.numerics.kernel import (
     OPTIMIZE,
     SOLVE,
@@ -110,7 +110,9 @@ def _hold_in_range(state: np.ndarray, at: int) -> None:
 
 
 @inline
-def _pass_stage(state: np.ndarray, x: np.ndarray, at: int, now: Stage, out: np.ndarray, column: int) -> None:
+def _pass_stage(
+    state: np.ndarray, x: np.ndarray, at: int, now: Stage, out: np.ndarray, column: int
+) -> None:
     """Add a stage to the cycle, write the rates if a cycle that ends here is wanted, and repair."""
     reach = load(state, REACH, at)
     _add(state, NORMAL, at, reach * now.normal)
@@ -145,7 +147,7 @@ def _pass_brief_stages(
 
 @helper
 def _pass_stages(state: np.ndarray, x: np.ndarray, n: int, out: np.ndarray, column: int) -> None:
-    at = _pass_brief_stages(state, x, np.int64(0), n, out, column)
+    at = _pass_brief_stages(state, x, any_int(0), n, out, column)
     while at < n:
         _pass_stage(state, x, at, stage(_load_wear(state, at), load(state, CV2, at)), out, column)
         at = _pass_brief_stages(state, x, at + WIDTH, n, out, column)
@@ -191,7 +193,7 @@ def _write_uninspected(x: np.ndarray, at: int, job: Job, out: np.ndarray, column
 def _plan(x: np.ndarray, n: int, job: Job, plan: np.ndarray) -> None:
     """Where the first stage's interval can matter. Later stages are only reached through it."""
     for at in range(0, n, WIDTH):
-        wear = given_wear(first_wear(x, at), x, at, job, np.int64(0))
+        wear = given_wear(first_wear(x, at), x, at, job, any_int(0))
         a, b = wear.defect + wear.shock, wear.failure
         slow, fast = at_most(a, b), at_least(a, b)
         # Inspections at a cost E/u save about u a b V / 2, with V at stake in a failure.
@@ -208,7 +210,13 @@ def _plan(x: np.ndarray, n: int, job: Job, plan: np.ndarray) -> None:
 
 @entry(OPTIMIZE)
 def optimize(
-    solve: Solver, probe: Solver, x: np.ndarray, n: int, job: Job, out: np.ndarray, flags: np.ndarray
+    solve: Solver,
+    probe: Solver,
+    x: np.ndarray,
+    n: int,
+    job: Job,
+    out: np.ndarray,
+    flags: np.ndarray,
 ) -> None:
     plan, best = search.new_tables()
     _plan(x, n, job, plan)

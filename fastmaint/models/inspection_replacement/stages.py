@@ -16,7 +16,7 @@ import numpy as np
 
 from fastmaint.models.inspection_replacement import MODEL
 from fastmaint.numerics.elementary import decay, log1p
-from fastmaint.numerics.jit import helper, inline
+from fastmaint.numerics.jit import any_int, helper, inline
 from fastmaint.numerics.kernel import Job
 from fastmaint.numerics.lanes import (
     WIDTH,
@@ -103,7 +103,9 @@ def _any_stage(wear: Wear, cv2: Vec) -> Stage:
     defects = wear.defect * intervals
     finding = defects * slope
     passed = where(a_is_fast, h_slow * h_gap, h_slow) * intervals
-    return Stage(finding, where(a_is_fast, per_fast, per_slow), defects * exposure, passed + finding)
+    return Stage(
+        finding, where(a_is_fast, per_fast, per_slow), defects * exposure, passed + finding
+    )
 
 
 @inline
@@ -212,7 +214,12 @@ def safe_stages(x: np.ndarray, n: int, stages: int) -> int:
         return stages
     low = high = splat(1.0)
     for at in range(0, n, WIDTH):
-        for row in (X.defect_rate_growth, X.shock_rate_growth, X.failure_rate_growth, X.interval_growth):
+        for row in (
+            X.defect_rate_growth,
+            X.shock_rate_growth,
+            X.failure_rate_growth,
+            X.interval_growth,
+        ):
             low, high = at_most(low, load(x, row, at)), at_least(high, load(x, row, at))
     return int(min(float(stages), 92.0 / math.log(max(largest(high), largest(1.0 / low)))))
 
@@ -227,7 +234,7 @@ def is_staged(job: Job) -> bool:
 @helper
 def uninspected(x: np.ndarray, at: int, job: Job) -> tuple[Vec, Vec, Vec]:
     """Shares of time normal and abnormal, and replacements per unit time, of RW (equation 40)."""
-    wear = given_wear(first_wear(x, at), x, at, job, np.int64(0))
+    wear = given_wear(first_wear(x, at), x, at, job, any_int(0))
     normal = 1.0 / (wear.defect + wear.shock)
     abnormal = wear.defect * normal / wear.failure
     cycles = 1.0 / (normal + abnormal + load(x, X.replacement_time, at))

@@ -21,7 +21,7 @@ from fastmaint.numerics.distributions import (
 )
 from fastmaint.numerics.elementary import exp
 from fastmaint.numerics.families import GAMMA
-from fastmaint.numerics.jit import allocator, helper, inline
+from fastmaint.numerics.jit import allocator, any_int, helper, inline
 from fastmaint.numerics.kernel import Job
 from fastmaint.numerics.lanes import WIDTH, lane, load, splat, total
 from fastmaint.numerics.status import INACCURATE
@@ -45,7 +45,7 @@ def rates(up: Any, span: Any, looks: Any, alive: Any, stops: tuple) -> tuple:
 @helper
 def _over_gamma(life: Life, shape: float, scale: float) -> tuple[float, float]:
     """The mean survival and uptime at a gamma-distributed age, by the trapezoid rule in log age."""
-    age = make_life(np.int64(GAMMA), splat(shape), splat(scale))
+    age = make_life(any_int(GAMMA), splat(shape), splat(scale))
     low, high = log_support(age, 36.0)
     step = min(lane(log_width(age), 0), lane(log_width(life), 0), 1.0) / 3.5
     alive, up = splat(0.0), splat(0.0)
@@ -118,7 +118,11 @@ def _endless_looks(life: Life, interval: float, cv: float) -> float:
         if cv <= 1e-8:
             survival = exp(-hazards(life, (first + 1 + load(STEPS, 0)) * interval)[0])
             looks += alive + total(survival) - lane(survival, WIDTH - 1)
-            before, alive, done = lane(survival, WIDTH - 2), lane(survival, WIDTH - 1), first + WIDTH
+            before, alive, done = (
+                lane(survival, WIDTH - 2),
+                lane(survival, WIDTH - 1),
+                first + WIDTH,
+            )
         else:
             looks, before, done = looks + alive, alive, first + 1
             alive = _after_periods(life, interval, cv, done)[0]
@@ -134,7 +138,11 @@ def solve_point(
     x: np.ndarray, point: int, counts: np.ndarray, job: Job, out: np.ndarray, flags: np.ndarray
 ) -> None:
     """What the lanes leave out for one point: random intervals, and an endless count."""
-    life, interval, cv = one_life(x, X.lifetime, point), x[X.first_interval, point], x[X.interval_cv, point]
+    life, interval, cv = (
+        one_life(x, X.lifetime, point),
+        x[X.first_interval, point],
+        x[X.interval_cv, point],
+    )
     stops = x[X.inspection_time, point], x[X.repair_time, point], x[X.preventive_time, point]
     first, given = job.sequences[X.schedule, 0], job.sequences[X.schedule, 1]
     means = np.empty(given)

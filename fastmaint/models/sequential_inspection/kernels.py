@@ -57,8 +57,16 @@ USUAL_INSPECTIONS, MOST_INSPECTIONS = 24, MODEL.count_limit
 def _solve_lanes(
     x: np.ndarray, at: int, counts: np.ndarray, job: Job, out: np.ndarray, flags: np.ndarray
 ) -> None:
-    life, offset, first = load_life(x, X.lifetime, at), offset_of(x, at), load(x, X.first_interval, at)
-    stops = load(x, X.inspection_time, at), load(x, X.repair_time, at), load(x, X.preventive_time, at)
+    life, offset, first = (
+        load_life(x, X.lifetime, at),
+        offset_of(x, at),
+        load(x, X.first_interval, at),
+    )
+    stops = (
+        load(x, X.inspection_time, at),
+        load(x, X.repair_time, at),
+        load(x, X.preventive_time, at),
+    )
     row, given = job.sequences[X.schedule, 0], job.sequences[X.schedule, 1]
     never, periodic = first == math.inf, load(x, X.spacing, at) == PERIODIC
     # Availability is stationary in the ages, so it outlasts the recursion's growing error. They do not.
@@ -151,7 +159,9 @@ def _plan(x: np.ndarray, point: int, count: int, plan: np.ndarray) -> None:
 
 
 @allocator
-def _search(solve: Solver, x: np.ndarray, n: int, job: Job, chosen: np.ndarray, best: np.ndarray) -> None:
+def _search(
+    solve: Solver, x: np.ndarray, n: int, job: Job, chosen: np.ndarray, best: np.ndarray
+) -> None:
     plan = search.new_tables()[0]
     usual, most = search.count_limits(job, X.inspections, USUAL_INSPECTIONS, MOST_INSPECTIONS)
     for limit in (usual, most):
@@ -183,7 +193,9 @@ def _search_with_costs(solve: Solver, x: np.ndarray, n: int, job: Job, best: np.
         again = False
         for point in range(n):
             if chosen[point]:
-                margin = max(x[X.downtime_cost, point] - cost[point], 1e-6 * x[X.downtime_cost, point])
+                margin = max(
+                    x[X.downtime_cost, point] - cost[point], 1e-6 * x[X.downtime_cost, point]
+                )
                 price = min(x[X.inspection_cost, point] / max(margin, 1e-200), 1e99)
                 offset = x[X.inspection_time, point] + price
                 chosen[point] = not abs(offset - x[X.recursion_offset, point]) <= 1e-7 * offset
@@ -231,7 +243,13 @@ def _pin_end(x: np.ndarray, point: int, job: Job, value: float, out: np.ndarray)
 
 @entry(OPTIMIZE)
 def optimize(
-    solve: Solver, probe: Solver, x: np.ndarray, n: int, job: Job, out: np.ndarray, flags: np.ndarray
+    solve: Solver,
+    probe: Solver,
+    x: np.ndarray,
+    n: int,
+    job: Job,
+    out: np.ndarray,
+    flags: np.ndarray,
 ) -> None:
     best = search.new_tables()[1]
     priced = is_free(job, X.recursion_offset)
@@ -250,6 +268,7 @@ def optimize(
         stationary = x[X.spacing, point] != PERIODIC and low < x[X.first_interval, point] < high
         stationary &= priced or math.isnan(x[X.recursion_offset, point])
         rare = out[0, R.preventive_frequency, point] < 1e-4 * out[0, R.repair_frequency, point]
-        if stationary and (rare or flags[0, point] == INACCURATE):
-            if _pin_end(x, point, job, best[search.VALUE, point], out):
-                flags[0, point] = best[search.STATUS, point]
+        loose = stationary and (rare or flags[0, point] == INACCURATE)
+        if loose:
+            pinned = _pin_end(x, point, job, best[search.VALUE, point], out)
+            flags[0, point] = best[search.STATUS, point] if pinned else INACCURATE

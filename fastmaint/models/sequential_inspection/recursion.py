@@ -86,10 +86,14 @@ def advance(life: Life, walk: Walk, offset: Vec) -> Walk:
 
 
 @inline
-def carry_error(before: Walk, walk: Walk, offset: Vec, age_error: Vec, gap_error: Vec) -> tuple[Vec, Vec]:
+def carry_error(
+    before: Walk, walk: Walk, offset: Vec, age_error: Vec, gap_error: Vec
+) -> tuple[Vec, Vec]:
     """How far rounding has moved the age and the next interval, by the linearised recursion."""
     density_ratio = before.pace / before.age * walk.age / walk.pace * exp(walk.step)
     density_ratio = where(density_ratio < math.inf, density_ratio, 0.0)
     moved = age_error + gap_error
-    gap_error = moved * (1.0 - (walk.gap + offset) * walk.slope / walk.age) - density_ratio * age_error
+    gap_error = (
+        moved * (1.0 - (walk.gap + offset) * walk.slope / walk.age) - density_ratio * age_error
+    )
     return moved, where(walk.gap > 0.0, gap_error + 2.0**-52 * (walk.age + walk.gap), 0.0)

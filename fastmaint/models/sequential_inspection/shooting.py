@@ -49,7 +49,9 @@ def _last_before(long: Mask) -> int:
 
 
 @helper
-def critical_interval(life: Life, offset: Vec, count: int, low: float, high: float) -> tuple[float, float]:
+def critical_interval(
+    life: Life, offset: Vec, count: int, low: float, high: float
+) -> tuple[float, float]:
     """The least T₁ whose schedule gets well into the tail without collapsing, and the relative
     change in it that visibly moves the schedule's end."""
     while True:
@@ -106,7 +108,9 @@ def _pin_gap(life: Life, walk: Walk, offset: Vec, left: int, ending: Ending) -> 
 
 
 @helper
-def pin_schedule(life: Life, first: float, offset: Vec, ending: Ending, schedule: np.ndarray) -> bool:
+def pin_schedule(
+    life: Life, first: float, offset: Vec, ending: Ending, schedule: np.ndarray
+) -> bool:
     """Fill in the best schedule near T₁ = `first`, to its very end, and say whether that worked.
 
     The two schedules that bracket it are followed while they agree, and the rest is pinned anew.
@@ -116,7 +120,10 @@ def pin_schedule(life: Life, first: float, offset: Vec, ending: Ending, schedule
         low, high = _pin_gap(life, walk, offset, len(schedule) - done, ending)
         if not low <= high:
             return False
-        walk, other = with_gap(walk, splat(low), low * walk.alive), with_gap(walk, splat(high), high * walk.alive)
+        walk, other = (
+            with_gap(walk, splat(low), low * walk.alive),
+            with_gap(walk, splat(high), high * walk.alive),
+        )
         while True:
             schedule[done] = lane(walk.gap, 0)
             done += 1

@@ -1,0 +1,27 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: test demo
+
+# Lint, type-check and test. Kernels compile once, before the tests' processes would each do it.
+test: .venv/test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/python tests/compile_all.py
+	$(BIN)/pytest -n 2
+
+# Sweep 12 million points, and find the published optimum among them.
+demo: .venv/demo
+	$(BIN)/fastmaint run sweeps/inspection_replacement.toml --out results/demo.zarr --overwrite
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/test: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[test]"
+	touch $@
+
+.venv/demo: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@

@@ -1,0 +1,110 @@
+"""Zarr's own bytes for a result's metadata and chunks, made in memory so that we place the files."""
+
+import io
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+from zarr.codecs import BloscCodec, Crc32cCodec
+from zarr.storage import MemoryStore
+
+from fastmaint.numerics.status import PENDING
+from fastmaint.runs.chunks import Chunks, Region
+from fastmaint.runs.folder import OURS
+from fastmaint.runs.job import Arrays, Variable
+
+ROOT = "zarr.json"
+# What a point reads as until its chunk is written.
+FILL = {"float64": np.nan, "int8": PENDING, "str": ""}
+
+
+def _codecs(itemsize: int) -> list[Any]:
+    """Fast, and with a checksum, so that a damaged chunk gives any reader an error and no number."""
+    blosc: Any = BloscCodec
+    return [blosc(cname="lz4", clevel=3, shuffle="shuffle", typesize=itemsize), Crc32cCodec()]
+
+
+def _create(
+    store: MemoryStore, name: str, variable: Variable, chunks: Chunks, inner: Mapping, **more: Any
+) -> Any:
+    return zarr.create_array(
+        store,
+        name=name,
+        shape=[(chunks.sizes if dim in chunks.sizes else inner)[dim] for dim in variable.dims],
+        chunks=tuple(chunks.shape.get(dim) or inner[dim] for dim in variable.dims),
+        dtype=variable.dtype,
+        fill_value=FILL[variable.dtype],
+        compressors=_codecs(8 if variable.dtype == "float64" else 1),
+        config={"write_empty_chunks": True},
+        dimension_names=variable.dims,
+        **more,
+    )
+
+
+def _plain(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """Attributes as strict JSON, which has no infinity."""
+    plain = {
+        key: value.tolist() if isinstance(value, np.ndarray) else value
+        for key, value in attrs.items()
+    }
+    return {
+        k: str(v) if isinstance(v, float) and not np.isfinite(v) else v for k, v in plain.items()
+    }
+
+
+def dataset_files(
+    dataset: xr.Dataset, variables: Mapping[str, Variable], chunks: Chunks
+) -> dict[str, bytes]:
+    """The files of a Dataset with these further variables, all still pending. The root comes last."""
+    files: dict[str, Any] = {}
+    store = MemoryStore(files)
+    labels = [name for name in dataset.coords if name not in dataset.dims]
+    encoding: dict[Any, dict] = {name: {} for name in dataset.variables}
+    for name, variable in dataset.data_vars.items():
+        # With no fill value of its own, a lost file would read as 0, which is ok.
+        encoding[name] = {"fill_value": PENDING} if name == "status" else {}
+        encoding[name]["compressors"] = _codecs(variable.dtype.itemsize)
+    with warnings.catch_warnings():
+        # Zarr warns that consolidated metadata is an extension; xarray warns if there is none.
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        dataset = dataset.drop_attrs(deep=False).assign_attrs(_plain(dataset.attrs))
+        dataset.to_zarr(
+            store, zarr_format=3, consolidated=False, encoding=encoding, write_empty_chunks=True
+        )
+        for name, declared in variables.items():
+            attrs = _plain(declared.attrs)
+            if own := [
+                str(label) for label in labels if set(dataset[label].dims) <= set(declared.dims)
+            ]:
+                attrs["coordinates"] = " ".join(own)
+            _create(store, name, declared, chunks, dataset.sizes, attributes=attrs)
+        zarr.create_group(store, path=OURS)
+        zarr.consolidate_metadata(store)
+    return {key: files[key].to_bytes() for key in sorted(files, key=lambda key: key == ROOT)}
+
+
+def chunk_files(
+    variables: Mapping[str, Variable], chunks: Chunks, region: Region, arrays: Arrays
+) -> dict[str, bytes]:
+    """The files of one chunk, with the status last: it is what tells a reader that the rest is there."""
+    files: dict[str, Any] = {}
+    store = MemoryStore(files)
+    for name in sorted(variables, key=lambda name: name == "status"):
+        variable, array = variables[name], arrays[name]
+        inner = dict(zip(variable.dims, array.shape, strict=True))
+        _create(store, name, variable, chunks, inner)[tuple(region.values())] = array
+    return {key: data.to_bytes() for key, data in files.items() if not key.endswith(ROOT)}
+
+
+def pack(arrays: Arrays) -> bytes:
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, allow_pickle=False, **arrays)
+    return buffer.getvalue()
+
+
+def unpack(data: bytes) -> Arrays:
+    with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+        return dict(archive)

@@ -1,0 +1,77 @@
+"""What the runner needs to know about a piece of work."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import xarray as xr
+
+from fastmaint.runs.chunks import Chunks, Region
+
+Arrays = dict[str, np.ndarray]
+
+
+class Variable(NamedTuple):
+    dims: tuple[str, ...]  # the dimensions that are cut, in order, then any that stay whole
+    dtype: str
+    attrs: Mapping[str, Any]
+
+
+class Job(ABC):
+    """Work that falls into chunks. It is pickled to workers, and must give the same bits each time."""
+
+    @abstractmethod
+    def identity(self) -> dict[str, Any]:
+        """All that decides the result, by names that a user knows, as JSON."""
+
+    @abstractmethod
+    def chunks(self) -> Chunks: ...
+
+    @abstractmethod
+    def frame(self) -> xr.Dataset:
+        """The result's attributes and coordinates."""
+
+    @abstractmethod
+    def compute(self, region: Region) -> Arrays:
+        """One chunk, on one thread."""
+
+    def warm_up(self) -> None:
+        """Compile, so that workers find the code cached and a timing leaves it out."""
+        self.compute(dict.fromkeys(self.chunks().sizes, slice(0, 1)))
+
+    def in_order(self, dims: Sequence[str]) -> Self:
+        """The same job with its dimensions in the order of a store that it resumes."""
+        return self
+
+    def remarks(self, region: Region, arrays: Arrays) -> dict[str, Any]:
+        """A few facts about a chunk, as JSON, which are kept with its commit."""
+        return {}
+
+
+class GridJob(Job):
+    """Each chunk is a block of the result."""
+
+    @abstractmethod
+    def variables(self) -> dict[str, Variable]: ...
+
+
+class ReduceJob(Job):
+    """Each chunk is a partial answer, and the result is small enough to hold in memory."""
+
+    @abstractmethod
+    def finish(self, parts: Iterable[tuple[Region, Arrays]]) -> xr.Dataset:
+        """Combine the parts, which arrive in the order of the chunks whoever computed them."""
+
+
+def digest(values: Any) -> str:
+    """A short description of an array that changes whenever a value does."""
+    array = np.asarray(values)
+    if array.dtype.kind in "iuf":
+        # Adding 0 makes -0.0 into 0.0.
+        data = np.where(np.isnan(array), np.nan, array + 0.0).astype("<f8").tobytes()
+    else:
+        data = "\0".join(map(str, array.ravel().tolist())).encode(errors="replace")
+    ends = " to ".join(str(array.flat[at]) for at in (0, -1))
+    return f"{array.size:,} values, {ends} ({hashlib.sha256(data).hexdigest()[:16]})"

@@ -1,0 +1,238 @@
+"""Running a job into a store: only the chunks that are missing, each with one writer and a commit."""
+
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from tqdm import tqdm
+
+from fastmaint._version import __version__
+from fastmaint.models.errors import InputError
+from fastmaint.numerics import status
+from fastmaint.runs import encoding, schedulers
+from fastmaint.runs.chunks import Chunks, Region
+from fastmaint.runs.job import Arrays, GridJob, Job, ReduceJob, Variable
+from fastmaint.runs.store import FINAL, FORMAT, FRAME, INPUTS, PARTS, PLAN, Plan, Store
+
+MOST_POINTS, MOST_CHUNKS = 10**13, 2_000_000
+BEST_COMPRESSION = 200
+
+log = logging.getLogger("fastmaint")
+
+
+@dataclass(frozen=True)
+class Writer:
+    """What a worker needs, to turn a chunk's number into its files and its commit."""
+
+    job: Job
+    store: Store
+    plan: Plan
+
+    def check(self) -> None:
+        if __version__ != self.plan.version:
+            raise InputError(
+                f"a worker has fastmaint {__version__}, but this run has {self.plan.version}"
+            )
+        seen = self.store.folder.read(PLAN)
+        if seen is None or self.plan.token.encode() not in seen:
+            raise InputError(
+                f"a worker cannot see {self.store.folder.url}; "
+                "put the result on a file system that all workers share, or at a URL"
+            )
+
+    def files(self, index: int) -> tuple[dict[str, bytes], dict[str, Any]]:
+        region = self.plan.chunks.region(index)
+        arrays = self.job.compute(region)
+        if isinstance(self.job, GridJob):
+            arrays = {name: np.asarray(array, order="C") for name, array in arrays.items()}
+            files = encoding.chunk_files(self.job.variables(), self.plan.chunks, region, arrays)
+            counts = status_counts(arrays["status"])
+        else:
+            files, counts = (
+                {f"{PARTS}/{index}.npz": encoding.pack(arrays)},
+                arrays["statuses"].tolist(),
+            )
+        return files, {"status": counts} | self.job.remarks(region, arrays)
+
+    def __call__(self, index: int) -> int:
+        files, remarks = self.files(index)
+        self.check()
+        self.store.commit(index, files, remarks)
+        return index
+
+
+def status_counts(flags: np.ndarray) -> list[int]:
+    if not flags.any():
+        return [flags.size] + [0] * (len(status.NAMES) - 1)
+    return [int(np.count_nonzero(flags == code)) for code in range(len(status.NAMES))]
+
+
+class Estimate(NamedTuple):
+    points: int
+    chunks: int
+    bytes: float
+    core_seconds: float
+
+
+def new_plan(job: Job) -> Plan:
+    chunks = job.chunks()
+    if chunks.points > MOST_POINTS or chunks.count > MOST_CHUNKS:
+        raise InputError(
+            f"the study has {chunks.points:,} points in {chunks.count:,} chunks, but the limits are "
+            f"{MOST_POINTS:,} and {MOST_CHUNKS:,}; shorten its axes, or split it"
+        )
+    return Plan.new(job.identity(), chunks, isinstance(job, ReduceJob))
+
+
+def estimate(job: Job) -> Estimate:
+    """Time and size, from computing and encoding a few chunks spread over the grid. Writes nothing."""
+    plan = new_plan(job)
+    job.warm_up()
+    writer, points, size, start = Writer(job, Store("."), plan), 0, 0, time.perf_counter()
+    for index in dict.fromkeys(
+        int(part * plan.chunks.count) for part in (0.382, 0.764, 0.146, 0.528, 0.91)
+    ):
+        size += sum(map(len, writer.files(index)[0].values()))
+        points += math.prod(s.stop - s.start for s in plan.chunks.region(index).values())
+        if time.perf_counter() - start > 3:
+            break
+    scale = plan.chunks.points / points
+    return Estimate(
+        plan.chunks.points, plan.chunks.count, size * scale, (time.perf_counter() - start) * scale
+    )
+
+
+def check_room(job: Job, store: Store, chunks: Chunks, share: float = 1.0) -> None:
+    """Refuse a job of which this share will not fit on the disk."""
+    if not isinstance(job, GridJob):
+        return
+    sizes, free = (
+        {str(d): n for d, n in job.frame().sizes.items()} | dict(chunks.sizes),
+        store.folder.free_bytes(),
+    )
+    variables = job.variables().values()
+    size = share * sum(
+        math.prod(sizes[dim] for dim in v.dims) * (1 if v.dtype == "int8" else 8) for v in variables
+    )
+    if free < size < BEST_COMPRESSION * free:
+        size = share * estimate(job).bytes
+    if size > free:
+        raise InputError(
+            f"the result needs about {in_bytes(size)}, but the disk of {store.name} has {in_bytes(free)} "
+            "free; ask for fewer outputs, or keep only a [summary]"
+        )
+
+
+def in_bytes(size: float) -> str:
+    power = min(int(math.log10(max(size, 1))) // 3, 5)
+    return f"{size / 1000**power:.3g} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"
+
+
+def run(
+    job: Job,
+    store: Store,
+    inputs: Mapping[str, bytes],
+    connect: Callable[[], AbstractContextManager[Any]],
+    *,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> None:
+    """Finish the job in the store. `connect` gives a dask client, or None for local threads."""
+    fresh = new_plan(job)
+    stored = _usable_plan(store, fresh, overwrite)
+    if stored and store.is_finished(stored):
+        log.info("fastmaint: %s is complete already; --overwrite computes it anew", store.name)
+        return
+    done = len(store.committed()) if stored else 0
+    check_room(job, store, fresh.chunks, max(1 - done / fresh.chunks.count, 0))
+    with connect() as client, store.folder.locked():
+        # Another run may have come and gone since the first look.
+        stored = _usable_plan(store, fresh, overwrite)
+        plan = stored or fresh
+        job = job.in_order(list(plan.chunks.sizes))
+        if stored is None:
+            store.clear()
+            store.folder.write({PLAN: plan.to_bytes()})
+        if not store.is_finished(plan):
+            _fill(Writer(job, store, plan), inputs, client, progress)
+
+
+def _usable_plan(store: Store, fresh: Plan, overwrite: bool) -> Plan | None:
+    stored = store.plan()
+    if stored is None or overwrite:
+        return None
+    mend = "choose another path, or replace it with --overwrite (overwrite=True in Python)"
+    if differences := stored.differences(fresh):
+        raise InputError(
+            f"{store.name} holds a different study; {mend}:\n  " + "\n  ".join(differences)
+        )
+    if stored.version != __version__ and not store.is_finished(stored):
+        raise InputError(
+            f"{store.name} was begun by fastmaint {stored.version}; finish it with that, {mend}"
+        )
+    return stored
+
+
+def _fill(writer: Writer, inputs: Mapping[str, bytes], client: Any, progress: bool) -> None:
+    job, store, chunks = writer.job, writer.store, writer.plan.chunks
+    done = store.committed()
+    if FRAME not in done:
+        if isinstance(job, GridJob):
+            frame, variables = job.frame(), job.variables()
+        else:
+            flags = {
+                "flag_values": list(range(len(status.NAMES))),
+                "flag_meanings": " ".join(status.NAMES),
+            }
+            frame, variables = (
+                xr.Dataset(attrs=job.frame().attrs),
+                {"status": Variable((), "int8", flags)},
+            )
+        files = {f"{INPUTS}/{name}": data for name, data in inputs.items()}
+        files |= encoding.dataset_files(
+            frame.assign_attrs(fastmaint_format=FORMAT), variables, chunks
+        )
+        inner = {name: len(v.dims) - len(chunks.sizes) for name, v in variables.items()}
+        store.commit(FRAME, files, {"variables": inner} if isinstance(job, GridJob) else {})
+    missing = [index for index in range(chunks.count) if str(index) not in done]
+    if len(missing) < chunks.count:
+        log.info("fastmaint: resuming, with %d of %d chunks to do", len(missing), chunks.count)
+    if missing:
+        job.warm_up()
+    with tqdm(
+        total=chunks.count, initial=chunks.count - len(missing), unit="chunk", disable=not progress
+    ) as bar:
+        if client is None:
+            schedulers.on_threads(writer, missing, bar.update)
+        else:
+            schedulers.on_cluster(client, writer, missing, bar.update)
+    if isinstance(job, ReduceJob):
+        _finish(job, store, writer.plan)
+
+
+def _parts(store: Store, plan: Plan, indices: Sequence[int]) -> Iterator[tuple[Region, Arrays]]:
+    for index in indices:
+        if not store.is_intact(str(index)):
+            store.withdraw(str(index), plan)
+            raise OSError(f"chunk {index} of {store.name} is damaged; run again to compute it anew")
+        yield (
+            plan.chunks.region(index),
+            encoding.unpack(store.folder.read(f"{PARTS}/{index}.npz") or b""),
+        )
+
+
+def _finish(job: ReduceJob, store: Store, plan: Plan) -> None:
+    """The parts stay until the result is committed, so this step can be killed and repeated too."""
+    result = job.finish(_parts(store, plan, range(plan.chunks.count)))
+    files = encoding.dataset_files(result.assign_attrs(fastmaint_format=FORMAT), {}, plan.chunks)
+    # Until the root names the variables, a reader finds only the status, which must stay pending.
+    ordered = sorted(files, key=lambda key: (key.startswith("status/"), key == encoding.ROOT))
+    counts = np.sum([record["status"] for record in store.records()], axis=0).tolist()
+    store.commit(FINAL, {key: files[key] for key in ordered}, {"status": counts})
+    store.folder.remove(PARTS)

@@ -1,0 +1,116 @@
+"""A problem over a grid, as a job."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from fastmaint.engine import dataset
+from fastmaint.engine.compute import compute, seconds_each
+from fastmaint.engine.problem import Problem, part_of
+from fastmaint.numerics import status
+from fastmaint.runs.chunks import Chunks, Region, cut
+from fastmaint.runs.job import Arrays, GridJob, Variable, digest
+
+
+@dataclasses.dataclass(frozen=True)
+class Sweep(GridJob):
+    problem: Problem
+    units: Mapping[str, str]
+
+    def identity(self) -> dict[str, Any]:
+        return problem_identity(self.problem) | {f"units.{k}": v for k, v in self.units.items()}
+
+    def chunks(self) -> Chunks:
+        problem, lengths = self.problem, dataset.inner_sizes(self.problem)
+        inner = [v.dims[len(problem.sizes) :] for v in self.variables().values()]
+        size = 8 * sum(math.prod(lengths[dim] for dim in dims) for dims in inner)
+        return cut(problem.sizes, seconds_each(problem), size, shared_dims(problem))
+
+    def frame(self) -> xr.Dataset:
+        coords = dataset.coordinates(self.problem, self.units)
+        return xr.Dataset(coords=coords, attrs=dataset.dataset_attrs(self.problem, self.units))
+
+    def variables(self) -> dict[str, Variable]:
+        problem = self.problem
+        return {
+            name: Variable(
+                dataset.variable_dims(problem, name),
+                "int8"
+                if name == "status"
+                else "str"
+                if dataset.option_names(problem, name)
+                else "float64",
+                dataset.variable_attrs(problem, name, self.units),
+            )
+            for name in (*problem.outputs, "status")
+        }
+
+    def compute(self, region: Region) -> Arrays:
+        return dataset.with_names(self.problem, compute(part_of(self.problem, region), workers=1))
+
+    def warm_up(self) -> None:
+        self.compute(dict.fromkeys(self.problem.sizes, slice(0, 2)))  # two, to share a solve
+
+    def in_order(self, dims: Sequence[str]) -> Self:
+        return dataclasses.replace(self, problem=in_order(self.problem, dims))
+
+    def remarks(self, region: Region, arrays: Arrays) -> dict[str, Any]:
+        """The best point, and the range of each decision that was chosen."""
+        problem, flags = self.problem, arrays["status"]
+        remarks: dict[str, Any] = {}
+        name = next(
+            (n for n in (problem.objective, *problem.model.objectives) if n in arrays), None
+        )
+        if name and arrays[name].shape == flags.shape:
+            sign = 1 if problem.model.output[name].goal == "max" else -1
+            values = arrays[name]
+            if flags.max() > status.NEVER:
+                values = np.where(flags > status.NEVER, -sign * np.inf, values)
+            flat = values.argmax() if sign > 0 else values.argmin()
+            place = np.unravel_index(flat, values.shape)
+            if np.isfinite(values[place]):
+                at = {dim: region[dim].start + int(i) for dim, i in zip(region, place, strict=True)}
+                remarks["best"] = {"output": name, "score": sign * float(values[place]), "at": at}
+        for name in problem.bounds.keys() & arrays.keys():
+            chosen = arrays[name][flags <= status.NEVER]
+            if chosen.size and chosen.dtype != object:
+                remarks[f"range of {name}"] = [float(chosen.min()), float(chosen.max())]
+        return remarks
+
+
+def shared_dims(problem: Problem) -> list[str]:
+    """The dimensions along which only the count or prices vary, the count's first."""
+    if problem.task not in ("evaluate", "transient"):
+        return []
+    count = problem.model.count if problem.task == "evaluate" else None
+    fields = sorted(problem.inputs.fields, key=lambda item: item.name != count)
+    free = [item.name == count or item.parameter.role == "price" for item in fields]
+    solved = {dim for item, ok in zip(fields, free, strict=True) if not ok for dim in item.dims}
+    return list(dict.fromkeys(dim for item in fields for dim in item.dims if dim not in solved))
+
+
+def in_order(problem: Problem, dims: Sequence[str]) -> Problem:
+    if set(dims) != set(problem.sizes):
+        return problem
+    inputs = dataclasses.replace(problem.inputs, sizes={dim: problem.sizes[dim] for dim in dims})
+    return dataclasses.replace(problem, inputs=inputs)
+
+
+def problem_identity(problem: Problem) -> dict[str, Any]:
+    identity: dict[str, Any] = {
+        "model": problem.model.name,
+        "task": problem.task,
+        "outputs": sorted(problem.outputs),
+    }
+    identity |= {"objective": problem.objective} | problem.inputs.fixed
+    identity |= {f"bounds of {name}": list(pair) for name, pair in problem.bounds.items()}
+    for item in problem.inputs.fields:
+        if item.dims:
+            identity[item.name] = f"{digest(item.data)} along {', '.join(item.dims)}"
+    for name, labels in problem.coords.items():
+        identity.setdefault(str(name), digest(labels.values))
+    return identity

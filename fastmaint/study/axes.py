@@ -1,0 +1,89 @@
+"""The values under [parameters], as the engine takes them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fastmaint.models.contract import Model
+from fastmaint.models.domains import Range
+from fastmaint.models.errors import InputError, Mistakes, shown
+from fastmaint.study.schema import LONGEST_AXIS, Axis, validated
+
+
+def read_parameters(model: Model, table: Mapping[str, Any], mistakes: Mistakes) -> dict[str, Any]:
+    """The parameters with their ranges written out. One that is faulty stands as None."""
+    params: dict[str, Any] = {}
+    for name, value in table.items():
+        parameter, params[name] = model.parameter.get(name), None
+        with mistakes:
+            if parameter and parameter.by_element == "must":
+                params[name] = value
+            elif isinstance(value, Mapping) and "family" in value:
+                params[name] = {
+                    key: values_of(f"{name}.{key}", item) for key, item in value.items()
+                }
+            else:
+                whole = bool(
+                    parameter and isinstance(parameter.domain, Range) and parameter.domain.whole
+                )
+                params[name] = values_of(name, value, whole)
+    return params
+
+
+def values_of(name: str, value: Any, whole: bool = False) -> Any:
+    if isinstance(value, Mapping) and not any(str(key).startswith("by_") for key in value):
+        mistakes = Mistakes()
+        axis = validated(Axis, value, name, mistakes)
+        mistakes.check()
+        assert axis is not None
+        value = _spaced(name, axis, whole)
+        repeated = value[1:][value[1:] == value[:-1]]
+    elif isinstance(value, list):
+        seen: set[Any] = set()
+        plain = (item for item in value if isinstance(item, int | float | str))
+        repeated = [item for item in plain if item in seen or seen.add(item)]  # type: ignore[func-returns-value]
+    else:
+        return value
+    if len(repeated):
+        raise InputError(
+            f"{name} has the value {shown(repeated[0])} more than once; an axis needs each once"
+        )
+    return value
+
+
+def _spaced(name: str, axis: Axis, whole: bool) -> np.ndarray:
+    start, stop, count = axis.start, axis.to, axis.count
+    if max(abs(start), abs(stop)) > 1e100:
+        raise InputError(
+            f"{name} runs from {shown(start)} to {shown(stop)}, but must stay within ±1e100"
+        )
+    if axis.step and (count or axis.spacing == "log"):
+        raise InputError(f"{name} has a step, so leave out count and spacing")
+    if count is None:
+        step = axis.step or (1 if whole and axis.spacing == "linear" else None)
+        if step is None:
+            raise InputError(
+                f"{name} needs a count, such as {{ from = {start:g}, to = {stop:g}, count = 50 }}"
+            )
+        if stop < start:
+            raise InputError(
+                f"{name} runs from {shown(start)} to {shown(stop)}; put the low end first"
+            )
+        steps = (stop - start) / step
+        if steps >= LONGEST_AXIS:
+            raise InputError(f"{name} has more than {LONGEST_AXIS:,} values, the most for one axis")
+        if not math.isclose(steps, round(steps), abs_tol=1e-7):
+            raise InputError(
+                f"{name} cannot go from {shown(start)} to {shown(stop)} in steps of {shown(step)}"
+            )
+        count = round(steps) + 1
+    if count == 1 and start != stop:
+        raise InputError(f"{name} has count = 1, but both its ends are included; raise the count")
+    if axis.spacing == "linear":
+        return np.linspace(start, stop, count)
+    if min(start, stop) <= 0:
+        raise InputError(f'{name} has spacing = "log", so from and to must be above 0')
+    values = np.geomspace(start, stop, count)
+    return np.unique(np.rint(values)) if whole else values

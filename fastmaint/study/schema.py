@@ -1,0 +1,77 @@
+"""The keys of a study file. The values under [parameters] and [bounds] are the engine's to check."""
+
+import contextlib
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeVar
+
+import pydantic
+from pydantic import Field
+
+from fastmaint.models.errors import Mistakes, shown, unknown
+
+LONGEST_AXIS = 10_000_000
+
+Number = Annotated[float, Field(allow_inf_nan=False)]
+Name = Annotated[str, Field(min_length=1, max_length=40)]
+
+
+class Table(pydantic.BaseModel):
+    model_config = pydantic.ConfigDict(extra="forbid", strict=True, frozen=True)
+
+
+class Axis(Table):
+    start: Number = Field(alias="from")
+    to: Number
+    count: Annotated[int, Field(ge=1, le=LONGEST_AXIS)] | None = None
+    step: Annotated[Number, Field(gt=0)] | None = None
+    spacing: Literal["linear", "log"] = "linear"
+
+
+class Units(Table):
+    time: Name = "time"
+    currency: Name = "currency"
+
+
+class Study(Table):
+    model: str
+    task: str = "evaluate"
+    title: str | None = None
+    outputs: list[str] | None = None
+    objective: str | None = None
+    parameters: dict[str, Any] = {}
+    bounds: dict[str, Any] = {}
+    units: dict[str, Any] = {}
+
+
+T = TypeVar("T", bound=Table)
+
+
+def validated(kind: type[T], table: Mapping[str, Any], where: str, mistakes: Mistakes) -> T | None:
+    """The table without its faulty keys, so that checking can go on; or None if it needs them."""
+    table = {
+        k: int(v) if isinstance(v, float) and v.is_integer() and abs(v) < 1e18 else v
+        for k, v in table.items()
+    }
+    try:
+        return kind.model_validate(table)
+    except pydantic.ValidationError as invalid:
+        errors = invalid.errors()
+    keys = [field.alias or name for name, field in kind.model_fields.items()]
+    for error in errors:
+        key = error["loc"][0]
+        if error["type"] == "extra_forbidden":
+            mistakes.add(unknown(f"key in {where}" if where else "key", key, keys))
+        elif error["type"] == "missing":
+            mistakes.add(f"{where or 'the study'} lacks the key {key!r}")
+        else:
+            wanted = (
+                error["msg"].replace("Input should", "it must").replace("valid dictionary", "table")
+            )
+            name, wanted = f"{where}.{key}" if where else key, wanted[0].lower() + wanted[1:]
+            mistakes.add(f"{name} is {shown(error['input'])}, but {wanted}")
+    faulty = {error["loc"][0] for error in errors}
+    with contextlib.suppress(pydantic.ValidationError):
+        return kind.model_validate(
+            {key: value for key, value in table.items() if key not in faulty}
+        )
+    return None

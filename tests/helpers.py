@@ -1,0 +1,70 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+import fastmaint as fm
+from fastmaint.models import MODELS
+from fastmaint.models.contract import MONEY_RATE, RATE, TIME
+from fastmaint.models.domains import FAMILIES
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-m", "fastmaint"]
+TIME_FAMILIES = ["weibull", "gamma", "lognormal", "loglogistic"]
+
+
+def status_of(result):
+    flags = result["status"]
+    names = np.array(flags.attrs["flag_meanings"].split())
+    return names[flags.to_numpy()].tolist()
+
+
+def with_policy(model):
+    return fm.example(model) | dict(MODELS[model].policy)
+
+
+def cases(values):
+    return xr.DataArray(np.asarray(values), dims="case")
+
+
+def log_uniform(rng, low, high, size):
+    return cases(np.exp(rng.uniform(np.log(low), np.log(high), size)))
+
+
+def drawn_distribution(rng, family, size, typical):
+    limits = {"weibull": (0.6, 10), "gamma": (0.5, 30), "lognormal": (0.15, 1.3)}
+    shape = log_uniform(rng, *limits.get(family, (1.5, 10)), size)
+    scale = typical / shape if family == "gamma" else typical + 0 * shape
+    return dict(zip(["family", *FAMILIES[family].numbers], [family, shape, scale], strict=True))
+
+
+def unit_factor(unit, factor):
+    return {TIME: factor, RATE: 1 / factor, MONEY_RATE: 1 / factor}.get(unit, 1)
+
+
+def in_time_unit(model, params, factor):
+    """The same inputs with every time multiplied by `factor`."""
+    result = {}
+    for name, value in params.items():
+        scale = unit_factor(MODELS[model].parameter[name].unit, factor)
+        if isinstance(value, dict):
+            key = FAMILIES[value["family"]].scale[0]
+            result[name] = value | {key: value[key] * scale}
+        else:
+            result[name] = value if scale == 1 else value * scale
+    return result
+
+
+def command(*args, env=None, **options):
+    """Run the command line in a process of its own."""
+    return subprocess.run(
+        [*COMMAND, *map(str, args)],
+        capture_output=True,
+        text=True,
+        env=os.environ | (env or {}),
+        timeout=600,
+        **options,
+    )

@@ -1,0 +1,29 @@
+"""Values from a separate derivation: 60-digit arithmetic, and fine meshes for `delay_time`."""
+
+import json
+
+import pytest
+from helpers import ROOT, status_of
+
+import fastmaint as fm
+from fastmaint.models import MODELS
+
+CASES = json.loads((ROOT / "tests/data/reference_cases.json").read_text())
+CASES = [case for case in CASES if case["model"] in MODELS]
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['model']}: {case['why']}")
+def test_reference_case(case):
+    model, params = case["model"], case["params"]
+    if case["call"] == "evaluate":
+        result = fm.evaluate(model, params)
+    else:
+        result = fm.optimize(model, params, bounds=case["bounds"])
+    for name, expected in case["expect"].items():
+        floor = 0
+        if model == "delay_time" and name.endswith("_frequency"):
+            floor = 1e-9 / (params["periods"] * params["interval"])
+        assert float(result[name]) == pytest.approx(expected, rel=case["rtol"], abs=floor), name
+    for name, expected in case.get("at", {}).items():
+        assert float(result[name]) == pytest.approx(expected, rel=1e-3), name
+    assert status_of(result) == case.get("status", "ok")
