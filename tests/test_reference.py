@@ -6,10 +6,8 @@ import pytest
 from helpers import ROOT, status_of
 
 import fastmaint as fm
-from fastmaint.models import MODELS
 
 CASES = json.loads((ROOT / "tests/data/reference_cases.json").read_text())
-CASES = [case for case in CASES if case["model"] in MODELS]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['model']}: {case['why']}")

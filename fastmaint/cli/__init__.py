@@ -77,6 +77,18 @@ def init(model: str) -> None:
 
 
 @main.command()
+@click.argument("model", required=False)
+def reproduce(model: str | None) -> None:
+    """Compute each figure that the papers print, and compare."""
+    from fastmaint.analysis.published import UNEXPLAINED, check_figures
+    from fastmaint.cli.catalogue import comparison
+
+    checks = check_figures(model)
+    click.echo(comparison(checks))
+    sys.exit(any(check.verdict == UNEXPLAINED for check in checks))
+
+
+@main.command()
 @click.argument("study")
 @click.option("--out", metavar="PATH", required=True, help="The Zarr store to write, or to resume.")
 @click.option("--overwrite", is_flag=True, help="Replace a fastmaint result that is there.")

@@ -1,8 +1,15 @@
-"""What `fastmaint models` prints."""
+"""What `fastmaint models` and `fastmaint reproduce` print."""
 
+import collections
+import itertools
+import textwrap
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from fastmaint.models import MODELS, find
+
+if TYPE_CHECKING:
+    from fastmaint.analysis.published import Check
 
 UNITS = {"time": "time", "money": "currency"}
 
@@ -41,3 +48,23 @@ def describe(name: str) -> str:
         meaning = output.meaning + (f" ({', '.join(notes)})" if notes else "")
         outputs.append((output.name, "", output.unit.format_map(UNITS), meaning))
     return "\n\n".join([*parts, f"Outputs\n{columns(outputs)}"])
+
+
+def comparison(checks: Sequence["Check"]) -> str:
+    """Each paper's figures as a table, with the reasons for those that differ below it."""
+    parts = []
+    for name, group in itertools.groupby(checks, key=lambda check: check.model):
+        rows = [("figure", "printed", "computed", "")]
+        reasons: dict[str, int] = {}
+        for check in group:
+            mark = f" [{reasons.setdefault(check.why, len(reasons) + 1)}]" if check.why else ""
+            rows.append((check.label, check.printed, f"{check.computed:.7g}", check.verdict + mark))
+        notes = [
+            textwrap.fill(why, 96, initial_indent=f"  [{number}] ", subsequent_indent=" " * 6)
+            for why, number in reasons.items()
+        ]
+        parts.append("\n".join([f"{name}: {find(name).source}", columns(rows), *notes]))
+    counts = collections.Counter(check.verdict for check in checks)
+    return "\n\n".join(
+        [*parts, "; ".join(f"{verdict}: {count}" for verdict, count in counts.items())]
+    )

@@ -12,7 +12,6 @@ from fastmaint.engine import dataset, threads
 from fastmaint.engine.compute import Arrays, compute
 from fastmaint.engine.problem import Problem, prepare
 from fastmaint.models.contract import Model
-from fastmaint.numerics.status import INVALID
 
 SMALL = 10_000_000  # elements of a sequence output that are not worth a second pass to save
 
@@ -57,7 +56,9 @@ def solve(problem: Problem) -> xr.Dataset:
 
     # A sequence is as long as the largest best count, which is not known yet.
     if math.prod(problem.sizes.values()) * problem.length > SMALL:
-        counts = compute(dataclasses.replace(problem, outputs=(count,), length=0), workers)[count]
+        counts = compute(dataclasses.replace(problem, outputs=(count,), length=0), workers)[0][
+            count
+        ]
         problem = dataclasses.replace(problem, length=int(np.fmax.reduce(counts, None, initial=1)))
     arrays, name = _eager(problem, workers), problem.sequences[0]
     length = max(int((~np.isnan(arrays[name])).reshape(-1, problem.length).any(axis=0).sum()), 1)
@@ -66,9 +67,8 @@ def solve(problem: Problem) -> xr.Dataset:
 
 
 def _eager(problem: Problem, workers: int) -> Arrays:
-    arrays = compute(problem, workers)
-    if any(item.rows for item in problem.inputs.fields) and arrays["status"].max() == INVALID:
-        invalid = int(np.count_nonzero(arrays["status"] == INVALID))
+    arrays, invalid = compute(problem, workers)
+    if invalid:
         dataset.warn_of_invalid(problem, invalid, arrays["status"].size, stacklevel=4)
     return dataset.with_names(problem, arrays)
 

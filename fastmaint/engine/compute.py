@@ -16,8 +16,8 @@ from fastmaint.numerics.status import INVALID
 Arrays = dict[str, np.ndarray]
 
 
-def compute(problem: Problem, workers: int) -> Arrays:
-    """Every output and `status`, on all the problem's dimensions.
+def compute(problem: Problem, workers: int) -> tuple[Arrays, int]:
+    """Every output and `status`, on all the problem's dimensions; and how many points are invalid.
 
     An output that does not vary along a dimension is a read-only view that repeats along it.
     """
@@ -33,9 +33,10 @@ def compute(problem: Problem, workers: int) -> Arrays:
         results, status = _solve_then_price(work, prices, ndim, workers)
     if invalid is not None and invalid.any():
         status = _worse(status, np.where(invalid, np.int8(INVALID), np.int8(0)))
+    lost = np.zeros((), bool) if status is None else status == INVALID
     if status is None:
         status = np.zeros(shape, np.int8)
-    elif (lost := status == INVALID).any():
+    elif lost.any():
         for name, array in results.items():
             results[name] = np.where(
                 lost[..., None] if name == work.sequence else lost, np.nan, array
@@ -46,7 +47,7 @@ def compute(problem: Problem, workers: int) -> Arrays:
     for name, array in results.items():
         if array.shape[:ndim] != shape:
             results[name] = np.broadcast_to(array, shape + array.shape[ndim:])
-    return results
+    return results, int(lost.sum()) * (math.prod(shape) // lost.size)
 
 
 def seconds_each(problem: Problem) -> float:
@@ -181,7 +182,7 @@ def _solve_then_price(
     results, status = passes.run(dataclasses.replace(work, outputs=wanted), ndim, workers)
 
     solved = {rate: results.pop(f"rate {rate}") for rate in rates}
-    if solved and pricing.is_outer_product(prices, solved[rates[0]]):
+    if solved and pricing.is_outer_product(prices, list(solved.values())):
         value = dict(enumerate(work.template)) | {source.row: source.data for source in prices}
         for name, terms in priced.items():
             pairs = [(sign * value[price], solved[rate]) for sign, price, rate in terms]

@@ -22,10 +22,10 @@ MOST_PRICES = 1 << 16
 BATCH = 1 << 20  # points: several huge pages, so that threads seldom wait on the same page fault
 
 
-def is_outer_product(prices: Sequence[Source], rate: np.ndarray) -> bool:
+def is_outer_product(prices: Sequence[Source], rates: Sequence[np.ndarray]) -> bool:
     shape = np.broadcast_shapes(*(source.data.shape for source in prices))
-    apart = all(1 in sizes for sizes in zip(shape, rate.shape, strict=True))
-    if not apart or math.prod(shape) > MOST_PRICES:
+    apart = all(1 in sizes for sizes in zip(shape, rates[0].shape, strict=True))
+    if not apart or math.prod(shape) > MOST_PRICES or any(np.isinf(rate).any() for rate in rates):
         return False
     return all(s.domain is None or values.holds(s.domain, s.data).all() for s in prices)
 

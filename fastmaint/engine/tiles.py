@@ -140,6 +140,21 @@ def _check(work: Work, x: np.ndarray, n: int, bad: np.ndarray) -> bool:
 
 
 @helper
+def _without_free_terms(
+    work: Work, sink: int, x: np.ndarray, rates: np.ndarray, point: int
+) -> float:
+    """An output once more, where it came out NaN: what has no price costs nothing, however often."""
+    value = 0.0
+    for term in range(work.sinks[sink, FIRST_TERM], work.sinks[sink, LAST_TERM]):
+        price, rate = work.terms[term, PRICE_ROW], work.terms[term, RATE]
+        if price < 0 or rate < 0 or math.isnan(rates[rate, point]):
+            return math.nan
+        if x[price, point] != 0.0:
+            value += work.terms[term, SIGN] * x[price, point] * rates[rate, point]
+    return value
+
+
+@helper
 def _emit(
     work: Work, x: np.ndarray, out: np.ndarray, flags: np.ndarray, start: int, n: int, points: int
 ) -> int:
@@ -169,6 +184,8 @@ def _emit(
                         target[point] = x[len(x) - 1, point - at]
                 if some(~(value == value)) and not sinks[sink, MAY_BE_NAN]:
                     for point in range(at, min(at + WIDTH, n)):
+                        if math.isnan(target[point]):
+                            target[point] = _without_free_terms(work, sink, x, out[column], point)
                         if math.isnan(target[point]):
                             flags[column, point] = max(flags[column, point], INACCURATE)
         worst = np.uint8(0)

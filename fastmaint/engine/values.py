@@ -1,6 +1,5 @@
 """Reading one value that a user gave: a number, a list of them, a name or a distribution."""
 
-import math
 import numbers
 from collections.abc import Mapping
 from typing import Any
@@ -31,15 +30,13 @@ def number(name: str, value: Any, domain: Range | Options) -> float:
         return float(domain.code(value))
     if not is_number(value):
         raise refusal(name, value, domain.text)
-    # Compared before it is converted, since an int may be too large for a float.
-    if not (value == math.inf and domain.endless) and not (
-        domain.low <= value <= domain.high and domain.holds(float(value))
-    ):
+    too_large = isinstance(value, int) and value.bit_length() > 1000
+    if too_large or not holds(domain, np.float64(value)):
         raise refusal(name, value, domain.text)
     return float(value)
 
 
-def holds(domain: Range, data: np.ndarray) -> np.ndarray:
+def holds(domain: Range, data: Any) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         return np.asarray(domain.holds(data))
 

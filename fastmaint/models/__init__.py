@@ -3,13 +3,29 @@
 import copy
 from typing import Any
 
-from fastmaint.models import delay_time, inspection_replacement, sequential_inspection
+from fastmaint.models import (
+    age_replacement,
+    delay_time,
+    inspection_replacement,
+    minimal_repair,
+    sequential_inspection,
+    stored_component,
+    threshold_inspection,
+)
 from fastmaint.models.contract import Model
 from fastmaint.models.errors import InputError, unknown
 
 MODELS: dict[str, Model] = {
     module.MODEL.name: module.MODEL
-    for module in (inspection_replacement, delay_time, sequential_inspection)
+    for module in (
+        inspection_replacement,
+        delay_time,
+        sequential_inspection,
+        threshold_inspection,
+        stored_component,
+        age_replacement,
+        minimal_repair,
+    )
 }
 
 

@@ -43,6 +43,7 @@ POSITIVE = Range(TINY, HUGE, "a number above 0 (1e-100 to 1e100)")
 POSITIVE_OR_NEVER = Range(TINY, HUGE, f"{POSITIVE.text}, or inf", endless=True)
 NON_NEGATIVE = Range(0, HUGE, "a number from 0 up (to 1e100)")
 FINITE = Range(-HUGE, HUGE, "a finite number (within ±1e100)")
+ANY = Range(-math.inf, math.inf, "a number, inf or -inf")
 CHANCE = between(0, 1)
 
 

@@ -24,6 +24,7 @@ from fastmaint.numerics.kernel import (
     distinct_counts,
     is_free,
     objective_only,
+    solve_each,
 )
 from fastmaint.numerics.lanes import WIDTH, at_least, lane, load, some, splat, store, where
 from fastmaint.numerics.peaks import (
@@ -442,3 +443,26 @@ def any_pending(best: np.ndarray, n: int) -> bool:
 def copy_status(best: np.ndarray, n: int, flags: np.ndarray) -> None:
     for point in range(n):
         flags[0, point] = best[STATUS, point]
+
+
+@allocator
+def search_and_solve(
+    solve: Solver,
+    x: np.ndarray,
+    n: int,
+    job: Job,
+    line: Line,
+    plan: np.ndarray,
+    out: np.ndarray,
+    flags: np.ndarray,
+) -> None:
+    """A whole optimiser, for a model that needs one search and whose count, if any, is a choice."""
+    best = new_tables()[1]
+    most = (
+        int(job.bounds[line.count_row, 1])
+        if line.count_row >= 0 and is_free(job, line.count_row)
+        else 0
+    )
+    search(solve, x, n, job, line, plan, most, best)
+    copy_status(best, n, flags)
+    solve_each(solve, x, n, line.count_row, job, out, flags)

@@ -50,7 +50,9 @@ class Sweep(GridJob):
         }
 
     def compute(self, region: Region) -> Arrays:
-        return dataset.with_names(self.problem, compute(part_of(self.problem, region), workers=1))
+        return dataset.with_names(
+            self.problem, compute(part_of(self.problem, region), workers=1)[0]
+        )
 
     def warm_up(self) -> None:
         self.compute(dict.fromkeys(self.problem.sizes, slice(0, 2)))  # two, to share a solve

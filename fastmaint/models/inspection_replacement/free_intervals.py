@@ -12,14 +12,12 @@ import numpy as np
 from fastmaint.models.inspection_replacement import MODEL
 from fastmaint.models.inspection_replacement.stages import (
     R,
-    Wear,
     X,
     element,
     first_wear,
     given_wear,
     grown,
     held_in_range,
-    stage,
     uninspected,
 )
 from fastmaint.numerics import status
@@ -39,6 +37,7 @@ from fastmaint.numerics.lanes import (
     store,
     where,
 )
+from fastmaint.numerics.wear import Wear, stage
 
 RATES = len(MODEL.rates)
 GOLDEN = (3 - math.sqrt(5)) / 2

@@ -6,19 +6,14 @@ from fastmaint.models.inspection_replacement import MODEL, SPACING
 from fastmaint.models.inspection_replacement.free_intervals import best_intervals
 from fastmaint.models.inspection_replacement.stages import (
     R,
-    Stage,
-    Wear,
     X,
-    brief_stage,
     element,
     first_wear,
     given_wear,
     grown,
     held_in_range,
-    is_brief,
     is_staged,
     safe_stages,
-    stage,
     uninspected,
 )
 from fastmaint.numerics import search
@@ -47,6 +42,7 @@ from fastmaint.numerics.lanes import (
     where,
 )
 from fastmaint.numerics.status import INACCURATE
+from fastmaint.numerics.wear import Stage, Wear, brief_stage, is_brief, stage
 
 RATES = len(MODEL.rates)
 FREE = SPACING.code("free")

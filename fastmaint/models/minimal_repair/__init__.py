@@ -1,0 +1,36 @@
+"""Periodic replacement, with minimal repair of the failures between."""
+
+from fastmaint.models.contract import MONEY, MONEY_RATE, RATE, TIME, Model, Output, Parameter, Term
+from fastmaint.models.domains import NON_NEGATIVE, POSITIVE_OR_NEVER, TIMES
+
+COST = (
+    Term(+1, "repair_cost", "repair_frequency"),
+    Term(+1, "replacement_cost", "replacement_frequency"),
+)
+
+# fmt: off
+MODEL = Model(
+    name="minimal_repair",
+    title="Replace periodically, and repair failures between without making the unit any younger",
+    source="Barlow and Hunter (1960)",
+    parameters=(
+        Parameter("interval", "T", TIME, POSITIVE_OR_NEVER, "period of replacement", role="decision"),
+        Parameter("lifetime", "F", TIME, TIMES, "time from new to the first failure"),
+        Parameter("repair_cost", "cᵣ", MONEY, NON_NEGATIVE, "cost of a minimal repair", role="price"),
+        Parameter("replacement_cost", "cₚ", MONEY, NON_NEGATIVE, "cost of a replacement", role="price"),
+    ),
+    outputs=(
+        Output("cost_rate", MONEY_RATE, "long-run cost", COST, goal="min"),
+        Output("repair_frequency", RATE, "repairs per unit time"),
+    ),
+    rates=tuple(term.rate for term in COST),
+    kernels=f"{__name__}.kernels",
+    example={
+        "lifetime": {"family": "weibull", "shape": 1.5, "scale": 1500},
+        "repair_cost": 100, "replacement_cost": 10000,
+    },
+    policy={"interval": 51299.3},
+    solve_seconds=lambda count: 2e-8,
+    search_seconds=2e-6,
+)
+# fmt: on
