@@ -7,6 +7,8 @@ from fastmaint._version import __version__
 
 if TYPE_CHECKING:
     from fastmaint.engine.api import evaluate, optimize
+    from fastmaint.engine.simulation import simulate
+    from fastmaint.engine.transients import transient
     from fastmaint.models import example
     from fastmaint.models.errors import InputError, InvalidRowsWarning
     from fastmaint.study.tasks import run
@@ -19,12 +21,16 @@ __all__ = [
     "example",
     "optimize",
     "run",
+    "simulate",
+    "transient",
 ]
 
 # Imported on first use, so that the command line starts without numba, xarray or dask.
 _HOMES = {
     "evaluate": "engine.api",
     "optimize": "engine.api",
+    "transient": "engine.transients",
+    "simulate": "engine.simulation",
     "example": "models",
     "InputError": "models.errors",
     "InvalidRowsWarning": "models.errors",

@@ -45,6 +45,8 @@ def describe_result(store: Store) -> str:
 
 def _findings(result: xr.Dataset, progress: Progress) -> list[str]:
     points, chosen = progress.plan.chunks.points, result.attrs["task"] == "optimize"
+    if result.attrs["task"] == "transient" and points == result.sizes["time"]:
+        return _point("At the last time", result.isel(time=-1).squeeze())
     if points == 1:
         return _point(
             "Best policy" if chosen else "Values",

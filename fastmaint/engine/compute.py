@@ -23,10 +23,8 @@ def compute(problem: Problem, workers: int) -> tuple[Arrays, int]:
     """
     work, prices, invalid = _first_pass(problem)
     ndim, shape = len(problem.sizes), tuple(problem.sizes.values())
-    if (
-        _shape(work.sources + prices, ndim) == _shape(work.sources, ndim)
-        or problem.task == "optimize"
-    ):
+    fused = _shape(work.sources + prices, ndim) == _shape(work.sources, ndim)
+    if fused or problem.task in ("optimize", "simulate"):
         work.sources += prices
         results, status = passes.run(work, ndim, workers)
     else:
@@ -38,9 +36,7 @@ def compute(problem: Problem, workers: int) -> tuple[Arrays, int]:
         status = np.zeros(shape, np.int8)
     elif lost.any():
         for name, array in results.items():
-            results[name] = np.where(
-                lost[..., None] if name == work.sequence else lost, np.nan, array
-            )
+            results[name] = np.where(lost[..., None] if name in work.lists else lost, np.nan, array)
     if (count := problem.model.count) in results:
         results[count] = np.where(results[count] == ENDLESS, np.inf, results[count])
     results = {name: results[name] for name in problem.outputs} | {"status": status}
@@ -78,7 +74,9 @@ def _terms(model: Model, name: str, sign: int = 1) -> Terms:
     if name not in model.output:
         return ((1, model.row[name], -1),)
     priced = model.output[name].terms
-    terms = tuple((sign * t.sign, model.row[t.price], model.rates.index(t.rate)) for t in priced)
+    terms = tuple(
+        (sign * t.sign, model.row.get(t.price, -1), model.rates.index(t.rate)) for t in priced
+    )
     return terms or ((sign, -1, model.rates.index(name)),)
 
 
@@ -100,14 +98,19 @@ def _first_pass(problem: Problem) -> tuple[Pass, list[Source], np.ndarray | None
         [],
         {name: _terms(model, name) for name in problem.outputs if name not in problem.sequences},
         seconds_each(problem),
-        (kernels.solve,),
+        (
+            kernels.solve,
+            None if problem.task == "evaluate" else getattr(kernels, "probe", None),
+            None,
+        ),
         len(model.rates),
+        extra=problem.extra,
     )
     if problem.sequences:
-        work.mode, work.sequence, work.length = tiles.OWN, problem.sequences[0], problem.length
+        work.mode, work.lists, work.length = tiles.OWN, problem.sequences, problem.length
     if problem.objective:
         work.mode, sign = tiles.SEARCH, 1 if model.output[problem.objective].goal == "max" else -1
-        work.kernels = kernels.solve, getattr(kernels, "probe", kernels.solve), kernels.optimize
+        work.kernels = (*work.kernels[:2], kernels.optimize)
         work.objective = _terms(model, problem.objective, sign)
         work.bounds = {model.row[name]: pair for name, pair in problem.bounds.items()}
 
@@ -119,6 +122,9 @@ def _first_pass(problem: Problem) -> tuple[Pass, list[Source], np.ndarray | None
         if item.sequence:
             usable = _add_sequence(work, item, data)
             most = usable if most is None else np.minimum(most, usable)
+        elif problem.task == "transient" and item.name == "time":
+            work.times, columns = np.unique(data, return_inverse=True)
+            work.counts = columns.reshape(data.shape)
         elif item.name == model.count:
             count = source._replace(data=np.where(data == np.inf, ENDLESS, data))
             count = count._replace(extra=ENDLESS if item.domain.endless else math.nan)
@@ -136,7 +142,11 @@ def _first_pass(problem: Problem) -> tuple[Pass, list[Source], np.ndarray | None
         invalid = count.data > most
         longest = min(size + _spare(problem, row) for row, (_, size) in work.sequences.items())
         count = count._replace(data=np.where(invalid & (count.data > longest), 1.0, count.data))
-    _add_count(work, count, len(dims))
+    if problem.task in ("evaluate", "optimize"):
+        _add_count(work, count, len(dims))
+    else:  # the columns are not counts
+        work.count_row = -1
+        work.sources.append(count)
     if work.mode == tiles.SEARCH:
         # Neighbours that differ only in price may share the solves of their scans.
         physics = _shape(work.sources, len(dims))

@@ -30,13 +30,15 @@ def variable_attrs(problem: Problem, name: str, units: Mapping[str, str]) -> dic
 
 
 def variable_dims(problem: Problem, name: str) -> tuple[str, ...]:
-    along = [str(problem.model.sequence)] if name in problem.sequences else []
+    along = [problem.along] if name in problem.sequences else []
     return (*problem.sizes, *along)
 
 
 def option_names(problem: Problem, name: str) -> tuple[str, ...]:
     """The names that a variable's numbers stand for, if it is a choice."""
-    parameter = None if name in problem.model.output else problem.model.parameter.get(name)
+    if name in problem.model.output:
+        return problem.model.output[name].options
+    parameter = problem.model.parameter.get(name)
     return parameter.domain.names if parameter and isinstance(parameter.domain, Options) else ()
 
 
@@ -61,12 +63,14 @@ def dataset_attrs(problem: Problem, units: Mapping[str, str]) -> dict[str, Any]:
 
 def inner_sizes(problem: Problem) -> dict[str, int]:
     """The dimensions that outputs add to those of the inputs."""
-    return {str(problem.model.sequence): problem.length} if problem.sequences else {}
+    return {problem.along: problem.length} if problem.sequences else {}
 
 
 def coordinates(problem: Problem, units: Mapping[str, str]) -> xr.Coordinates:
     coords = xr.Coordinates(problem.coords).copy()
-    if problem.sequences:
+    if problem.sequences and problem.labels is not None:
+        coords = coords.assign({problem.along: problem.labels})
+    elif problem.sequences:
         along = problem.model.sequence
         attrs = {"long_name": f"{along} number", "units": "1"}
         coords = coords.assign({along: ((along,), np.arange(1, problem.length + 1), attrs)})

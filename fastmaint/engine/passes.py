@@ -31,13 +31,15 @@ class Pass:
     sources: list[Source]
     outputs: Mapping[str, Terms]
     seconds_each: float
-    kernels: tuple[Entry, ...] = ()  # solve, then probe and optimize if the mode calls them
+    kernels: tuple[Entry | None, ...] = (None, None, None)  # solve, probe and optimize
     rates: int = 0
     count_row: int = -1
     counts: np.ndarray | None = None  # for SHARED: every dimension, like a source
     objective: Terms = ()
-    sequence: str | None = None  # the output that follows the rates, and its length
-    length: int = 0
+    lists: Sequence[str] = ()  # the sequence outputs, which follow the rates
+    length: int = 0  # of each
+    times: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    extra: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
     sequences: dict[int, tuple[int, int]] = field(default_factory=dict)
     bounds: dict[int, tuple[float, float]] = field(default_factory=dict)
     inner: Sequence[int] = ()  # the dimensions to run fastest, the very fastest last
@@ -61,8 +63,8 @@ def run(work: Pass, ndim: int, workers: int) -> tuple[dict[str, np.ndarray], np.
         sinks.append((_address(flat[name]), len(terms), len(terms) + len(parts), 0))
         terms += parts
     wanted = sum({1 << rate for _, _, rate in terms if 0 <= rate < work.rates})
-    elements = np.empty((work.length, points))
-    for index in range(work.length):
+    elements = np.empty((len(work.lists) * work.length, points))
+    for index in range(len(elements)):
         sinks.append((_address(elements) + 8 * index * points, len(terms), len(terms) + 1, 1))
         terms.append((1, -1, work.rates + index))
 
@@ -73,7 +75,7 @@ def run(work: Pass, ndim: int, workers: int) -> tuple[dict[str, np.ndarray], np.
         work.count_row,
         work.rates,
         wanted,
-        work.length,
+        len(elements),
         threads.batch_size(points, seconds, workers),
         _address(status),
         template,
@@ -86,11 +88,11 @@ def run(work: Pass, ndim: int, workers: int) -> tuple[dict[str, np.ndarray], np.
         np.array(sinks, np.int64),
         _by_row(work.sequences, len(template), 0),
         _by_row(work.bounds, len(template), math.nan),
+        work.times,
+        work.extra,
     )
-    drive, kernels = (
-        tiles.drive.compiled,
-        [*(kernel.address for kernel in work.kernels), 0, 0, 0][:3],
-    )
+    drive = tiles.drive.compiled
+    kernels = [kernel.address if kernel else 0 for kernel in work.kernels]
     flagged = threads.share(
         lambda counter: drive(*kernels, tables, counter), points, seconds, workers
     )
@@ -98,8 +100,9 @@ def run(work: Pass, ndim: int, workers: int) -> tuple[dict[str, np.ndarray], np.
     memory = [dim for dim in range(ndim) if given.shape[dim] > 1] + order
     whole = np.broadcast_shapes(shape, given.shape)
     results = {name: unflatten(array, whole, memory) for name, array in flat.items()}
-    if work.sequence:
-        results[work.sequence] = unflatten(elements, (*whole, work.length), [ndim, *memory])
+    for index, name in enumerate(work.lists):
+        rows = elements[index * work.length : (index + 1) * work.length]
+        results[name] = unflatten(rows, (*whole, work.length), [ndim, *memory])
     return results, unflatten(status, whole, memory) if flagged else None
 
 

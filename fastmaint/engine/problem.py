@@ -30,6 +30,10 @@ class Problem:
     bounds: Bounds  # of the decisions to choose
     coords: Any
     length: int = 0  # of a sequence output
+    labels: xr.Variable | None = None  # of its elements, unless they are the model's own, numbered
+    extra: np.ndarray = dataclasses.field(
+        default_factory=lambda: np.zeros((0, 0))
+    )  # for the kernel
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -39,6 +43,11 @@ class Problem:
     def sequences(self) -> tuple[str, ...]:
         output = self.model.output
         return tuple(name for name in self.outputs if name in output and output[name].sequence)
+
+    @property
+    def along(self) -> str:
+        """The dimension of the sequence outputs."""
+        return str(self.model.sequence if self.labels is None else self.labels.dims[0])
 
     def largest_count(self) -> float:
         """The most that the count can be: as given, or as far as the search goes."""

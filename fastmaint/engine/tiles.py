@@ -14,6 +14,7 @@ from numba.extending import intrinsic
 
 from fastmaint.numerics.jit import entry, helper
 from fastmaint.numerics.kernel import (
+    FLOATS,
     INTEGER_TABLE,
     INTEGERS,
     TABLE,
@@ -54,12 +55,14 @@ class Work(NamedTuple):
     sinks: np.ndarray  # the first is the objective, and has no address
     sequences: np.ndarray
     bounds: np.ndarray
+    times: np.ndarray
+    extra: np.ndarray
 
 
 WORK = types.NamedTuple(
     (types.int64,) * 7
     + (TABLE, INTEGERS, INTEGER_TABLE, TABLE, INTEGERS, INTEGERS)
-    + (INTEGER_TABLE, INTEGER_TABLE, INTEGER_TABLE, TABLE),
+    + (INTEGER_TABLE, INTEGER_TABLE, INTEGER_TABLE, TABLE, FLOATS, TABLE),
     Work,
 )
 
@@ -223,7 +226,17 @@ def drive(solve: Solver, probe: Solver, optimize: int, work: Work, counter: np.n
     for term in range(len(objective)):
         objective[term] = work.terms[term, RATE]
     weights = np.empty((len(objective), TILE))
-    job = Job(work.wanted, work.length, work.sequences, work.bounds, objective, weights)
+    job = Job(
+        work.wanted,
+        work.length,
+        work.sequences,
+        work.bounds,
+        objective,
+        weights,
+        probe,
+        work.times,
+        work.extra,
+    )
     out = np.empty((len(work.counts), work.rates + work.length, TILE))
     if work.mode == PRICE:
         out = x.reshape((1, height + 1, TILE))
@@ -244,7 +257,7 @@ def drive(solve: Solver, probe: Solver, optimize: int, work: Work, counter: np.n
                 solve_each(solve, x, n, work.count_row, job, out, flags)
             elif work.mode == SEARCH:
                 _weigh(work, x, weights)
-                call_optimizer(optimize, solve, probe, x, n, job, out, flags)
+                call_optimizer(optimize, solve, x, n, job, out, flags)
             for point in range(n if any_bad else 0):
                 for column in range(len(flags) if bad[point] else 0):
                     flags[column, point] = INVALID

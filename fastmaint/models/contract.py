@@ -39,7 +39,7 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Term:
-    """sign × price × rate."""
+    """sign × price × rate. With an empty price it is the rate alone."""
 
     sign: int
     price: str
@@ -55,6 +55,33 @@ class Output:
     goal: Literal["max", "min"] | None = None  # set if it can be the objective
     on_request: bool = False
     sequence: bool = False  # a value for each element of the model's `sequence`
+    options: tuple[str, ...] = ()  # the names that the values 1, 2, … stand for
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """What a model offers over time. Its rates are shares of time, or events per unit time."""
+
+    shares: tuple[str, ...]
+    events: tuple[str, ...]
+    simulator: str  # a module that follows `numerics.simulation`
+    transient: str | None = None  # a module that follows `numerics.curves`
+    seconds: float = 0.05  # roughly, of one core for one transient
+    duration_cv: float | None = 1.0  # of the stops, by default; None if the model has none
+    starts: tuple[str, ...] = ("new",)
+    momentary: bool = False  # events have a rate at each moment, which a transient then gives
+    varying: tuple[str, ...] = ()  # rates that may change with time in a transient
+    outputs: tuple[Output, ...] = ()  # further outputs of a transient
+    clocks: Mapping[str, str] = field(default_factory=dict)  # an output's time, if not plain time
+
+    @property
+    def amounts(self) -> tuple[str, ...]:
+        return (*self.shares, *self.events, *self.clocks.values())
+
+    def layout(self) -> Any:
+        """The amounts' positions by name, as constants that compiled code can read."""
+        amounts: Any = namedtuple("Amounts", self.amounts)  # type: ignore[misc]
+        return amounts(*range(len(self.amounts)))
 
 
 class Call(Protocol):
@@ -110,6 +137,7 @@ class Model:
     count: str | None = None  # the decision whose values all come from one solve
     count_limit: int = 1  # how many counts a search tries when it is given no upper bound
     sequence: str | None = None  # the dimension that the count counts along
+    dynamics: Dynamics | None = None
     rules: Callable[[Call], Needs] = field(default=lambda call: Needs())
 
     @functools.cached_property

@@ -14,9 +14,10 @@ The engine cuts the points into tiles of `TILE`. A kernel takes one tile:
 
 An optimiser writes the decisions into `x`, and the rates and status there into column 0:
 
-    optimize(solve, probe, x, n, job, out, flags)
+    optimize(solve, x, n, job, out, flags)
 
-`probe` is a second kernel of the first form, for a model that searches a function other than `solve`.
+`probe` is a second entry point that the first may call by address, such as a function to search that
+is not `solve` itself.
 """
 
 from typing import NamedTuple
@@ -40,15 +41,21 @@ class Job(NamedTuple):
     bounds: np.ndarray  # [input row] = low and high for a free decision, and NaN for the rest
     objective: np.ndarray  # the rates that the objective is made of
     weights: np.ndarray  # [term, point]: the objective to maximise is Σ weight × rate
+    probe: int  # the address of the kernel module's `probe`, if it has one
+    times: np.ndarray  # for a transient, the time of each column
+    extra: np.ndarray  # a table that belongs to the task
 
 
 Solver = int  # a kernel's address
 
-INTEGERS, TABLE = types.int64[::1], types.float64[:, ::1]
+INTEGERS, FLOATS, TABLE = types.int64[::1], types.float64[::1], types.float64[:, ::1]
 INTEGER_TABLE, RATES, FLAGS = types.int64[:, ::1], types.float64[:, :, ::1], types.uint8[:, ::1]
-JOB = types.NamedTuple((types.int64, types.int64, INTEGER_TABLE, TABLE, INTEGERS, TABLE), Job)
+JOB = types.NamedTuple(
+    (types.int64, types.int64, INTEGER_TABLE, TABLE, INTEGERS, TABLE, types.int64, FLOATS, TABLE),
+    Job,
+)
 SOLVE = types.void(TABLE, types.int64, INTEGERS, JOB, RATES, FLAGS)
-OPTIMIZE = types.void(types.int64, types.int64, TABLE, types.int64, JOB, RATES, FLAGS)
+OPTIMIZE = types.void(types.int64, TABLE, types.int64, JOB, RATES, FLAGS)
 call_solver, call_optimizer = caller(SOLVE), caller(OPTIMIZE)
 
 
@@ -68,7 +75,7 @@ def objective_only(job: Job) -> Job:
     wanted = 0
     for rate in job.objective:
         wanted |= 1 << rate
-    return Job(wanted, any_int(0), job.sequences, job.bounds, job.objective, job.weights)
+    return Job(wanted, any_int(0), *job[2:])
 
 
 @inline

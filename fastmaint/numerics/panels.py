@@ -191,3 +191,14 @@ def resolvent(matrices: np.ndarray) -> np.ndarray:
         store(rows, b, 0, left)
         store(inverse, 0, b, 0, right)
     return inverse
+
+
+@helper
+def mass_before(table: np.ndarray, k: int, share: float) -> float:
+    """The mass of panel k that lies in this first share of its width."""
+    t = 2.0 * share - 1.0
+    mass, before, now = share * table[k, 0], 1.0, t
+    for a in range(1, ORDER):
+        after = ((2 * a + 1) * t * now - a * before) / (a + 1)
+        mass, before, now = mass + 0.5 * (after - before) * table[k, a], now, after
+    return mass

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
 
+import cloudpickle
 import dask.threaded
 from dask.callbacks import Callback
 
@@ -50,7 +51,7 @@ def on_cluster(client: Any, work: Work, indices: Sequence[int], advance: Callabl
     with warnings.catch_warnings():
         # The inputs go once, as a task, so that dask can remake them if the worker with them dies.
         warnings.filterwarnings("ignore", "Sending large graph")
-        shared = client.submit(pickle.loads, pickle.dumps(work), pure=False)
+        shared = client.submit(pickle.loads, cloudpickle.dumps(work), pure=False)
     running = as_completed(loop=client.loop)
     try:
         checks = [

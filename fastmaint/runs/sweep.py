@@ -67,7 +67,7 @@ class Sweep(GridJob):
         name = next(
             (n for n in (problem.objective, *problem.model.objectives) if n in arrays), None
         )
-        if name and arrays[name].shape == flags.shape:
+        if name and problem.task != "transient":
             sign = 1 if problem.model.output[name].goal == "max" else -1
             values = arrays[name]
             if flags.max() > status.NEVER:
@@ -88,7 +88,7 @@ def shared_dims(problem: Problem) -> list[str]:
     """The dimensions along which only the count or prices vary, the count's first."""
     if problem.task not in ("evaluate", "transient"):
         return []
-    count = problem.model.count if problem.task == "evaluate" else None
+    count = problem.model.count if problem.task == "evaluate" else "time"
     fields = sorted(problem.inputs.fields, key=lambda item: item.name != count)
     free = [item.name == count or item.parameter.role == "price" for item in fields]
     solved = {dim for item, ok in zip(fields, free, strict=True) if not ok for dim in item.dims}
@@ -108,6 +108,10 @@ def problem_identity(problem: Problem) -> dict[str, Any]:
         "task": problem.task,
         "outputs": sorted(problem.outputs),
     }
+    if problem.extra.size:
+        identity["further inputs"] = digest(problem.extra)
+    if problem.labels is not None:
+        identity[problem.along] = problem.labels.values.tolist()
     identity |= {"objective": problem.objective} | problem.inputs.fixed
     identity |= {f"bounds of {name}": list(pair) for name, pair in problem.bounds.items()}
     for item in problem.inputs.fields:

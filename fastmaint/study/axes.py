@@ -18,7 +18,8 @@ def read_parameters(model: Model, table: Mapping[str, Any], mistakes: Mistakes) 
     for name, value in table.items():
         parameter, params[name] = model.parameter.get(name), None
         with mistakes:
-            if parameter and parameter.by_element == "must":
+            varying = isinstance(value, Mapping) and "at" in value
+            if varying or (parameter and parameter.by_element == "must"):
                 params[name] = value
             elif isinstance(value, Mapping) and "family" in value:
                 params[name] = {

@@ -3,10 +3,10 @@
 import json
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from fastmaint import models
 from fastmaint.engine.problem import Problem, prepare
@@ -16,6 +16,7 @@ from fastmaint.study import axes, schema, text
 
 LARGEST_STUDY = 16 << 20
 
+T = TypeVar("T")
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
 
@@ -32,23 +33,30 @@ class Loaded:
         default_factory=dict
     )  # what was read, to be kept with the result
 
-    def problem(self, task: str, outputs: Any = None, **more: Any) -> Problem:
-        keys, faulty = self.keys, {name for name, value in self.params.items() if value is None}
-        if task != "optimize" and (keys.bounds or keys.objective):
-            self.mistakes.add(f'bounds and objective go with task = "optimize", not "{keys.task}"')
-        search: dict[str, Any] = (
-            {"bounds": keys.bounds, "objective": keys.objective} if task == "optimize" else {}
+    def problem(self, task: str, outputs: Any = None) -> Problem:
+        keys = self.keys
+        search: dict[str, Any] = {"bounds": keys.bounds, "objective": keys.objective}
+        return self.checked(
+            prepare, task, outputs or keys.outputs, **search if task == "optimize" else {}
         )
+
+    def checked(self, make: Callable[..., T], *args: Any, **options: Any) -> T:
+        """`make(model, params, ...)`, with its mistakes added to those found so far."""
         try:
-            problem = prepare(
-                self.model, self.params, task, outputs or keys.outputs, **search, **more
-            )
+            made = make(self.model, self.params, *args, **options)
         except InputError as error:
-            told = tuple(f"{name} is None" for name in faulty)
+            told = tuple(f"{name} is None" for name, value in self.params.items() if value is None)
             self.mistakes.found += [m for m in error.mistakes if not m.startswith(told)]
             raise InputError(*self.mistakes.found or error.mistakes) from None
         self.mistakes.check()
-        return problem
+        return made
+
+    def table(self, kind: type[schema.T], name: str) -> schema.T:
+        """One of the study's tables, whose keys work cannot do without."""
+        table = schema.validated(kind, getattr(self.keys, name) or {}, name, self.mistakes)
+        if table is None:
+            raise InputError(*self.mistakes.found)
+        return table
 
 
 def read_table(source: Source) -> tuple[dict[str, Any], Path, dict[str, bytes]]:

@@ -32,6 +32,22 @@ class Units(Table):
     currency: Name = "currency"
 
 
+class Transient(Table):
+    times: Any
+    start: str | None = None
+    duration_cv: Any = None
+
+
+class Simulate(Table):
+    cycles: Any = None
+    seed: Any = 0
+    horizon: Any = None
+    paths: Any = None
+    quantiles: Any = None
+    start: str | None = None
+    duration_cv: Any = None
+
+
 class Study(Table):
     model: str
     task: str = "evaluate"
@@ -41,6 +57,8 @@ class Study(Table):
     parameters: dict[str, Any] = {}
     bounds: dict[str, Any] = {}
     units: dict[str, Any] = {}
+    transient: dict[str, Any] = {}
+    simulate: dict[str, Any] = {}
 
 
 T = TypeVar("T", bound=Table)

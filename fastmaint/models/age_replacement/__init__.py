@@ -7,6 +7,7 @@ from fastmaint.models.contract import (
     RATE,
     TIME,
     Call,
+    Dynamics,
     Model,
     Needs,
     Output,
@@ -27,6 +28,14 @@ def rules(call: Call) -> Needs:
     priced = not call.asked or "cost_rate" in call.asked or any(call.has(name) for name in PRICES)
     return Needs(outputs=frozenset({"cost_rate"})) if priced else Needs(PRICES)
 
+
+DYNAMICS = Dynamics(
+    shares=("availability",),
+    events=("preventive_frequency", "failure_frequency", "preventive_weight", "failure_weight"),
+    clocks={"cost_rate": "discounted_time"},
+    duration_cv=0.0,
+    simulator=f"{__name__}.simulator",
+)
 
 # fmt: off
 MODEL = Model(
@@ -61,5 +70,6 @@ MODEL = Model(
     solve_seconds=lambda count: 5e-8,
     search_seconds=3e-6,
     rules=rules,
+    dynamics=DYNAMICS,
 )
 # fmt: on

@@ -99,7 +99,6 @@ def solve(
 @entry(OPTIMIZE)
 def optimize(
     solve: Solver,
-    probe: Solver,
     x: np.ndarray,
     n: int,
     job: Job,

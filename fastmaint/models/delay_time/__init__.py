@@ -6,6 +6,7 @@ from fastmaint.models.contract import (
     PURE,
     RATE,
     TIME,
+    Dynamics,
     Model,
     Output,
     Parameter,
@@ -28,6 +29,20 @@ COST = (
     Term(+1, "failure_cost", "failure_frequency"),
     Term(+1, "compensation_cost", "failure_frequency"),
     Term(+1, "replacement_cost", "replacement_frequency"),
+)
+
+DYNAMICS = Dynamics(
+    shares=(),
+    events=(
+        "inspection_frequency",
+        "repair_frequency",
+        "failure_frequency",
+        "replacement_frequency",
+    ),
+    duration_cv=None,
+    seconds=1e-3,
+    transient=f"{__name__}.transient",
+    simulator=f"{__name__}.simulator",
 )
 
 # fmt: off
@@ -75,5 +90,6 @@ MODEL = Model(
     search_seconds=5e-3,
     count="periods",
     count_limit=150,
+    dynamics=DYNAMICS,
 )
 # fmt: on

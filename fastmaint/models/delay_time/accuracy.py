@@ -51,6 +51,12 @@ def mean_life(unit: Unit) -> float:
     return lane(mean(unit.onset) + mean(unit.delay), 0)
 
 
+@inline
+def first_mesh(unit: Unit, interval: float) -> float:
+    """Panels a period, such that half as many already resolve the wider distribution."""
+    return 2.0 * np.ceil(interval / (3.0 * max(spread(unit.onset), spread(unit.delay))))
+
+
 @helper
 def _long_periods(unit: Unit, interval: float, counts: np.ndarray, events: np.ndarray) -> bool:
     """The events if the unit's state forgets its start within a period, and whether it does."""
@@ -75,7 +81,7 @@ def _long_periods(unit: Unit, interval: float, counts: np.ndarray, events: np.nd
 
 
 @helper
-def _affordable(unit: Unit, interval: float, m: float, periods: int) -> bool:
+def affordable(unit: Unit, interval: float, m: float, periods: int) -> bool:
     panels = m * periods
     if panels < 1e4:
         return True
@@ -107,12 +113,12 @@ def block_events(
     settled = lives > 25.0 and _long_periods(unit, interval, counts, events)
     for column in range(len(counts)):
         unsure[column] = not settled
-    m = 2.0 * np.ceil(interval / (3.0 * max(spread(unit.onset), spread(unit.delay))))
+    m = first_mesh(unit, interval)
     last, coarse = len(counts) - 1, np.empty((0, 3))
-    if not settled and not _affordable(unit, interval, m, counts[last]):
+    if not settled and not affordable(unit, interval, m, counts[last]):
         _long_periods(unit, interval, counts, events)
     while True:
-        while last >= 0 and not (unsure[last] and _affordable(unit, interval, m, counts[last])):
+        while last >= 0 and not (unsure[last] and affordable(unit, interval, m, counts[last])):
             last -= 1
         if last < 0:
             return

@@ -146,7 +146,6 @@ def _plan_long_blocks(
 @entry(OPTIMIZE)
 def optimize(
     solve: Solver,
-    probe: Solver,
     x: np.ndarray,
     n: int,
     job: Job,

@@ -39,6 +39,13 @@ class Mesh(NamedTuple):
     delay_beyond: float
 
 
+class Renewals(NamedTuple):
+    density: np.ndarray  # by panel
+    atoms: np.ndarray  # by period; the first is the block's start
+    found: np.ndarray  # Pm and Pn of the age clock, by inspection
+    reached: np.ndarray
+
+
 @inline
 def _memory(detection: float, m: int, panels: int) -> int:
     """The panels after which a defect that inspections keep missing is too unlikely to matter."""
@@ -96,7 +103,7 @@ def first_renewal(
 
 
 @allocator
-def age_clock(mesh: Mesh, detection: float, periods: int, events: np.ndarray) -> None:
+def age_clock(mesh: Mesh, detection: float, periods: int, events: np.ndarray) -> Renewals:
     m, panels = mesh.m, mesh.m * periods
     first_failures, found, reached = first_renewal(mesh, detection, periods)
     fail = convolver(first_failures, panels)
@@ -122,10 +129,11 @@ def age_clock(mesh: Mesh, detection: float, periods: int, events: np.ndarray) ->
         for i in range(1, min(period + 1, len(reached))):
             inspections += reached[i] * renewals[period + 1 - i]
         _record(events, period, inspections, findings, failures)
+    return Renewals(density, atoms, found, reached)
 
 
 @allocator
-def calendar_clock(mesh: Mesh, detection: float, periods: int, events: np.ndarray) -> None:
+def calendar_clock(mesh: Mesh, detection: float, periods: int, events: np.ndarray) -> Renewals:
     m, panels = mesh.m, mesh.m * periods
     memory, lasting = _memory(detection, m, panels), survivors(mesh.delay, mesh.delay_beyond)
     wear, fail = convolver(mesh.onset, panels), convolver(mesh.delay, memory)
@@ -154,6 +162,7 @@ def calendar_clock(mesh: Mesh, detection: float, periods: int, events: np.ndarra
             hidden = _inspect(defects, lasting, first, (period + 1) * m, 1.0 - detection)
             atoms[period + 1] = detection * hidden
             findings += detection * hidden
+    return Renewals(density, atoms, atoms[:0], atoms[:0])
 
 
 @inline

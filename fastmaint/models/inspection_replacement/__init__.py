@@ -7,6 +7,7 @@ from fastmaint.models.contract import (
     RATE,
     TIME,
     Call,
+    Dynamics,
     Model,
     Needs,
     Output,
@@ -55,6 +56,13 @@ def rules(call: Call) -> Needs:
         )
     return Needs(outputs=frozenset({"schedule"}))
 
+
+DYNAMICS = Dynamics(
+    shares=("normal_availability", "abnormal_availability"),
+    events=("inspection_frequency", "replacement_frequency", "repair_frequency"),
+    transient=f"{__name__}.transient",
+    simulator=f"{__name__}.simulator",
+)
 
 # fmt: off
 MODEL = Model(
@@ -118,5 +126,6 @@ MODEL = Model(
     count_limit=1000,
     sequence="stage",
     rules=rules,
+    dynamics=DYNAMICS,
 )
 # fmt: on

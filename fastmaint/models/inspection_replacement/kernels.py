@@ -207,7 +207,6 @@ def _plan(x: np.ndarray, n: int, job: Job, plan: np.ndarray) -> None:
 @entry(OPTIMIZE)
 def optimize(
     solve: Solver,
-    probe: Solver,
     x: np.ndarray,
     n: int,
     job: Job,

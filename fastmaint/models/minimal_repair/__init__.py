@@ -1,11 +1,28 @@
 """Periodic replacement, with minimal repair of the failures between."""
 
-from fastmaint.models.contract import MONEY, MONEY_RATE, RATE, TIME, Model, Output, Parameter, Term
+from fastmaint.models.contract import (
+    MONEY,
+    MONEY_RATE,
+    RATE,
+    TIME,
+    Dynamics,
+    Model,
+    Output,
+    Parameter,
+    Term,
+)
 from fastmaint.models.domains import NON_NEGATIVE, POSITIVE_OR_NEVER, TIMES
 
 COST = (
     Term(+1, "repair_cost", "repair_frequency"),
     Term(+1, "replacement_cost", "replacement_frequency"),
+)
+
+DYNAMICS = Dynamics(
+    shares=(),
+    events=("repair_frequency", "replacement_frequency"),
+    duration_cv=None,
+    simulator=f"{__name__}.simulator",
 )
 
 # fmt: off
@@ -32,5 +49,6 @@ MODEL = Model(
     policy={"interval": 51299.3},
     solve_seconds=lambda count: 2e-8,
     search_seconds=2e-6,
+    dynamics=DYNAMICS,
 )
 # fmt: on

@@ -9,6 +9,7 @@ from fastmaint.models.contract import (
     RATE,
     TIME,
     Call,
+    Dynamics,
     Model,
     Needs,
     Output,
@@ -46,6 +47,10 @@ def rules(call: Call) -> Needs:
             'interval_cv above 0 needs spacing = "periodic" or a schedule: '
             "the recursion is derived for exact intervals"
         )
+    if call.task == "transient" and call.differs("interval_cv", 0):
+        raise InputError(
+            "a transient needs interval_cv = 0; simulate random intervals with a horizon"
+        )
     if call.reaches("inspections", math.inf) and (recursive or own or "schedule" in call.asked):
         raise InputError('inspections = inf needs spacing = "periodic", and has no schedule output')
     priced = "cost_rate" in call.asked or any(call.has(name) for name in PRICES)
@@ -54,6 +59,13 @@ def rules(call: Call) -> Needs:
         unused.add("recursion_offset")
     return Needs(frozenset(unused), frozenset({"cost_rate"} if priced else ()))
 
+
+DYNAMICS = Dynamics(
+    shares=("availability", "downtime_share"),
+    events=("inspection_frequency", "repair_frequency", "preventive_frequency"),
+    transient=f"{__name__}.transient",
+    simulator=f"{__name__}.simulator",
+)
 
 # fmt: off
 MODEL = Model(
@@ -109,5 +121,6 @@ MODEL = Model(
     count_limit=1000,
     sequence="inspection",
     rules=rules,
+    dynamics=DYNAMICS,
 )
 # fmt: on

@@ -244,7 +244,6 @@ def _pin_end(x: np.ndarray, point: int, job: Job, value: float, out: np.ndarray)
 @entry(OPTIMIZE)
 def optimize(
     solve: Solver,
-    probe: Solver,
     x: np.ndarray,
     n: int,
     job: Job,

@@ -6,6 +6,7 @@ from fastmaint.models.contract import (
     PURE,
     RATE,
     Call,
+    Dynamics,
     Model,
     Needs,
     Output,
@@ -54,6 +55,35 @@ def rules(call: Call) -> Needs:
 def _rate(name: str, symbol: str, meaning: str) -> Parameter:
     return Parameter(name, symbol, RATE, NON_NEGATIVE, meaning)
 
+
+DYNAMICS = Dynamics(
+    shares=(
+        "storage_share",
+        "working_share",
+        "maintenance_share",
+        "spare_share",
+        "paid_maintenance",
+    ),
+    events=("failure_frequency", "replaced_failures", "repaired_failures"),
+    duration_cv=None,
+    starts=("storage", "working", "maintenance"),
+    momentary=True,
+    seconds=1e-3,
+    varying=("storage_check_rate", "working_check_rate"),
+    outputs=(
+        *(
+            Output(f"eigenvalue_{n}", RATE, f"real part of eigenvalue {n}, slowest first")
+            for n in (1, 2, 3)
+        ),
+        Output("oscillation", RATE, "imaginary part of the complex pair of eigenvalues"),
+        Output(
+            "regime", PURE, "kind of eigenvalues", options=("distinct", "repeated", "oscillating")
+        ),
+        Output("stable", PURE, "1 if every eigenvalue has a negative real part"),
+    ),
+    transient=f"{__name__}.transient",
+    simulator=f"{__name__}.simulator",
+)
 
 # fmt: off
 MODEL = Model(
@@ -109,5 +139,6 @@ MODEL = Model(
     search_seconds=1e-7,
     count="strategy",
     rules=rules,
+    dynamics=DYNAMICS,
 )
 # fmt: on

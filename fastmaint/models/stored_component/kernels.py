@@ -90,7 +90,6 @@ def solve(
 @entry(OPTIMIZE)
 def optimize(
     solve: Solver,
-    probe: Solver,
     x: np.ndarray,
     n: int,
     job: Job,

@@ -6,6 +6,7 @@ from fastmaint.models.contract import (
     PURE,
     RATE,
     TIME,
+    Dynamics,
     Model,
     Output,
     Parameter,
@@ -35,6 +36,13 @@ INCOME = (
     Term(+1, "normal_income", "normal_availability"),
     Term(+1, "abnormal_income", "abnormal_availability"),
     *(Term(-1, f"{event}_cost", f"{event}_frequency") for event in EVENTS),
+)
+
+DYNAMICS = Dynamics(
+    shares=("normal_availability", "abnormal_availability"),
+    events=tuple(f"{event}_frequency" for event in EVENTS),
+    transient=f"{__name__}.transient",
+    simulator=f"{__name__}.simulator",
 )
 
 # fmt: off
@@ -85,5 +93,6 @@ MODEL = Model(
     policy={"interval": 97.82, "threshold": 65.23},
     solve_seconds=lambda count: 5e-8,
     search_seconds=1e-4,
+    dynamics=DYNAMICS,
 )
 # fmt: on

@@ -132,7 +132,6 @@ def probe(
 @entry(OPTIMIZE)
 def optimize(
     solve: Solver,
-    probe: Solver,
     x: np.ndarray,
     n: int,
     job: Job,
@@ -149,7 +148,7 @@ def optimize(
         plan[search.TOP, point], plan[search.FOCUS, point] = 40.0 / slow, 1.0 / fast
         plan[search.QUIET, point], plan[search.FLOOR, point] = 0.003 / fast, 1e-12 / fast
         plan[search.STEP, point] = 0.5
-    kernel = probe if is_free(job, X.threshold) else solve
+    kernel = job.probe if is_free(job, X.threshold) else solve
     search.search(kernel, x, n, job, LINE, plan, any_int(0), best)
     for point in range(n):
         # A unit that loses money may lose least by standing in inspection all the time.
