@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from fastmaint.engine.transients import transient
     from fastmaint.models import example
     from fastmaint.models.errors import InputError, InvalidRowsWarning
-    from fastmaint.study.tasks import run
+    from fastmaint.study.running import run
 
 __all__ = [
     "InputError",
@@ -34,7 +34,7 @@ _HOMES = {
     "example": "models",
     "InputError": "models.errors",
     "InvalidRowsWarning": "models.errors",
-    "run": "study.tasks",
+    "run": "study.running",
 }
 
 

@@ -1,4 +1,8 @@
+import pytest
 from hypothesis import HealthCheck, settings
+from long_study import TEXT
+
+import fastmaint as fm
 
 settings.register_profile(
     "seeded",
@@ -8,3 +12,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def long_study(tmp_path_factory):
+    """A study's path, and its result from an unbroken run."""
+    folder = tmp_path_factory.mktemp("long")
+    (folder / "study.toml").write_text(TEXT)
+    result = fm.run(folder / "study.toml", folder / "whole.zarr")
+    assert result.status.data.npartitions >= 8
+    return folder / "study.toml", result.load()

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from click.testing import CliRunner
 
 import fastmaint as fm
+from fastmaint.cli import main
 from fastmaint.models import MODELS
 from fastmaint.models.contract import MONEY_RATE, RATE, TIME
 from fastmaint.models.domains import FAMILIES
@@ -56,6 +58,11 @@ def in_time_unit(model, params, factor):
         else:
             result[name] = value if scale == 1 else value * scale
     return result
+
+
+def invoke(*args):
+    """Run the command line in this process."""
+    return CliRunner().invoke(main, list(map(str, args)), catch_exceptions=False)
 
 
 def command(*args, env=None, **options):

@@ -4,17 +4,11 @@ import tomllib
 
 import pytest
 import xarray as xr
-from click.testing import CliRunner
-from helpers import ROOT, command, status_of, with_policy
+from helpers import ROOT, command, invoke, status_of, with_policy
 
 import fastmaint as fm
-from fastmaint.cli import main
 from fastmaint.models import MODELS
 from fastmaint.runs import chunks
-
-
-def invoke(*args):
-    return CliRunner().invoke(main, list(map(str, args)), catch_exceptions=False)
 
 
 @pytest.mark.parametrize("model", MODELS)

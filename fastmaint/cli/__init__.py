@@ -4,6 +4,7 @@ import logging
 import signal
 import sys
 import warnings
+from pathlib import Path
 from typing import Any
 
 import click
@@ -90,14 +91,74 @@ def reproduce(model: str | None) -> None:
 
 @main.command()
 @click.argument("study")
-@click.option("--out", metavar="PATH", required=True, help="The Zarr store to write, or to resume.")
+@click.option("--out", metavar="PATH", help="The Zarr store to write or resume: a path or a URL.")
+@click.option("--workers", type=click.IntRange(1, 1024), help="Start this many local processes.")
+@click.option("--scheduler", metavar="ADDRESS_OR_FILE", help="Use a running dask cluster.")
+@click.option("--dry-run", is_flag=True, help="Print the size and a measured time; write nothing.")
 @click.option("--overwrite", is_flag=True, help="Replace a fastmaint result that is there.")
 @click.option("--quiet", "-q", is_flag=True, help="Show no progress bar.")
-def run(study: str, out: str, overwrite: bool, quiet: bool) -> None:
+def run(
+    study: str,
+    out: str | None,
+    workers: int | None,
+    scheduler: str | None,
+    dry_run: bool,
+    overwrite: bool,
+    quiet: bool,
+) -> None:
     """Run a study file into a Zarr store."""
-    from fastmaint.cli.summary import describe_result
-    from fastmaint.runs.store import Store
-    from fastmaint.study import tasks
+    if out is None and not dry_run:
+        raise click.UsageError("give --out PATH, or --dry-run")
+    if workers and scheduler:
+        raise click.UsageError("give --workers or --scheduler, not both")
+    from fastmaint.cli import summary
+    from fastmaint.runs import clusters
+    from fastmaint.study import running
 
-    tasks.run(study, out, overwrite=overwrite, progress=not quiet)
-    click.echo(describe_result(Store(out)))
+    if dry_run or out is None:
+        click.echo(summary.describe_estimate(*running.dry_run(study, out, workers)))
+        return
+    connect = (
+        clusters.local(workers) if workers else clusters.remote(scheduler) if scheduler else None
+    )
+    store = running.into_store(study, out, connect, overwrite=overwrite, progress=not quiet)
+    click.echo(summary.describe_result(store))
+
+
+@main.command()
+@click.argument("result")
+@click.option(
+    "--verify", is_flag=True, help="Check every file, and mark damaged chunks as pending."
+)
+def status(result: str, verify: bool) -> None:
+    """Show how far a result has got, and its counts by status."""
+    from fastmaint.cli.summary import describe_result
+    from fastmaint.runs import progress
+    from fastmaint.runs.store import Store
+
+    damaged = progress.verify(Store(result)) if verify else []
+    click.echo(describe_result(Store(result)))
+    if damaged:
+        names = ", ".join(damaged[:10]) + ", ..." * (len(damaged) > 10)
+        click.echo(
+            f"Damaged or missing: {len(damaged):,} ({names}); the next run computes them anew"
+        )
+        sys.exit(1)
+    if verify:
+        click.echo("Every file is as it was written")
+
+
+@main.command()
+@click.argument("result")
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--overwrite", is_flag=True, help="Replace the file if it exists.")
+@click.option(
+    "--partial", is_flag=True, help="Export an unfinished result, with its pending points."
+)
+def export(result: str, file: Path, overwrite: bool, partial: bool) -> None:
+    """Copy a result to a .nc, .parquet or .csv file."""
+    from fastmaint.runs.export import export
+    from fastmaint.runs.store import Store
+
+    export(Store(result), file, overwrite=overwrite, partial=partial)
+    click.echo(f"Wrote {file}")

@@ -9,6 +9,7 @@ from fastmaint.cli.catalogue import columns
 from fastmaint.models import MODELS
 from fastmaint.numerics.status import NAMES
 from fastmaint.runs.progress import Progress, read_progress
+from fastmaint.runs.runner import Estimate, in_bytes
 from fastmaint.runs.store import Store
 
 FEW = 12  # points, which are listed one by one
@@ -25,6 +26,23 @@ def _with_unit(variable: xr.DataArray) -> str:
     return figure(variable.to_numpy()) + ("" if plain else f" {unit}")
 
 
+def describe_estimate(estimate: Estimate, cores: int) -> str:
+    seconds = estimate.core_seconds / min(cores, estimate.chunks)
+    size, unit = next(
+        (n, u) for n, u in ((3600, "h"), (60, "min"), (1, "s")) if seconds > 2 * n or n == 1
+    )
+    rows = [
+        ("points", f"{estimate.points:,}"),
+        ("chunks", f"{estimate.chunks:,}"),
+        ("disk", f"about {in_bytes(estimate.bytes)}"),
+        (
+            "time",
+            f"about {float(f'{seconds / size:.2g}'):g} {unit} on {cores} core{'s' * (cores > 1)}",
+        ),
+    ]
+    return columns(rows, indent="")
+
+
 def describe_result(store: Store) -> str:
     progress = read_progress(store)
     study, chunks = progress.plan.identity, progress.plan.chunks
@@ -34,7 +52,7 @@ def describe_result(store: Store) -> str:
         + f" ({shape})" * bool(shape)
     ]
     if progress.finished:
-        lines += _findings(store.open(), progress)
+        lines += _findings(store.open(lazy=False), progress)
     else:
         lines.append(f"UNFINISHED: {progress.chunks_done:,} of {chunks.count:,} chunks are done")
     lines.append(
@@ -45,6 +63,12 @@ def describe_result(store: Store) -> str:
 
 def _findings(result: xr.Dataset, progress: Progress) -> list[str]:
     points, chosen = progress.plan.chunks.points, result.attrs["task"] == "optimize"
+    if "summary_over" in result.attrs:
+        heading = f"Summary over {', '.join(result.attrs['summary_over'])}"
+        figures = result.drop_vars([n for n in result.data_vars if str(n).startswith("points_")])
+        return _point(heading, figures) or [
+            f"{heading}, for each {', '.join(map(str, result.status.dims))}"
+        ]
     if result.attrs["task"] == "transient" and points == result.sizes["time"]:
         return _point("At the last time", result.isel(time=-1).squeeze())
     if points == 1:

@@ -17,14 +17,18 @@ from fastmaint.numerics import status
 UNITS = {"time": "time", "money": "currency"}
 
 
+def status_attrs() -> dict[str, Any]:
+    return {
+        "long_name": "how far the point's values can be trusted",
+        "units": "1",
+        "flag_values": np.arange(len(status.NAMES), dtype=np.int8),
+        "flag_meanings": " ".join(status.NAMES),
+    }
+
+
 def variable_attrs(problem: Problem, name: str, units: Mapping[str, str]) -> dict[str, Any]:
     if name == "status":
-        return {
-            "long_name": "how far the point's values can be trusted",
-            "units": "1",
-            "flag_values": np.arange(len(status.NAMES), dtype=np.int8),
-            "flag_meanings": " ".join(status.NAMES),
-        }
+        return status_attrs()
     declared = problem.model.output.get(name) or problem.model.parameter[name]
     return {"long_name": declared.meaning, "units": declared.unit.format_map(units)}
 

@@ -16,6 +16,7 @@ from fastmaint.models.errors import InputError
 
 OURS = "_fastmaint"
 STAGING, LOCK = f"{OURS}/staging", f"{OURS}/lock"
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Folder:
@@ -43,7 +44,7 @@ class Folder:
     def read(self, key: str) -> bytes | None:
         try:
             return bytes(self.fs.cat_file(self.path(key)))
-        except (FileNotFoundError, NotADirectoryError):
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return None
 
     def names(self, key: str = "") -> list[str]:
@@ -54,8 +55,8 @@ class Folder:
             return []
         return [name for path in listed if (name := path.rpartition("/")[2])]
 
-    def is_file(self) -> bool:
-        return bool(self.fs.isfile(self.root))
+    def is_file(self, key: str = "") -> bool:
+        return bool(self.fs.isfile(self.path(key)))
 
     def write(self, files: Mapping[str, bytes]) -> None:
         """Each file appears whole or not at all, in this order and as nearly at once as can be."""
@@ -71,9 +72,11 @@ class Folder:
                 staged[key].write_bytes(data)
             for key, path in staged.items():
                 os.replace(path, self.path(key))
-        except BaseException:
+        except BaseException as error:
             for path in staged.values():
                 path.unlink(missing_ok=True)
+            if isinstance(error, OSError) and error.errno in NO_ROOM:
+                raise OSError(f"no room to write {self.name}: {error.strerror}") from None
             raise
 
     def remove(self, key: str) -> None:
@@ -106,7 +109,7 @@ class Folder:
             Path(self.path(OURS)).mkdir(parents=True, exist_ok=True)
             handle = open(self.path(LOCK), "ab")  # noqa: SIM115
         except OSError as error:
-            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            if error.errno in NO_ROOM:
                 raise
             raise InputError(f"{self.name} cannot be written: {error.strerror}") from None
         with handle:

@@ -1,6 +1,7 @@
 """What the runner needs to know about a piece of work."""
 
 import hashlib
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
@@ -8,6 +9,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import xarray as xr
 
+from fastmaint.models.errors import InvalidRowsWarning
+from fastmaint.numerics import status
 from fastmaint.runs.chunks import Chunks, Region
 
 Arrays = dict[str, np.ndarray]
@@ -49,6 +52,11 @@ class Job(ABC):
         """A few facts about a chunk, as JSON, which are kept with its commit."""
         return {}
 
+    def warn(self, invalid: int) -> None:
+        """Tell the user of the invalid points of a finished run."""
+        message = f"{invalid:,} points are invalid: their inputs lie outside the model's domain"
+        warnings.warn(message, InvalidRowsWarning, stacklevel=4)
+
 
 class GridJob(Job):
     """Each chunk is a block of the result."""
@@ -58,11 +66,20 @@ class GridJob(Job):
 
 
 class ReduceJob(Job):
-    """Each chunk is a partial answer, and the result is small enough to hold in memory."""
+    """Each chunk is a partial answer, and the result is small enough to hold in memory.
+
+    A part's array `statuses` counts its points by status.
+    """
 
     @abstractmethod
     def finish(self, parts: Iterable[tuple[Region, Arrays]]) -> xr.Dataset:
         """Combine the parts, which arrive in the order of the chunks whoever computed them."""
+
+
+def status_counts(flags: np.ndarray) -> list[int]:
+    if not flags.any():
+        return [flags.size] + [0] * (len(status.NAMES) - 1)
+    return [int(np.count_nonzero(flags == code)) for code in range(len(status.NAMES))]
 
 
 def digest(values: Any) -> str:

@@ -36,15 +36,18 @@ def read_progress(store: Store) -> Progress:
     return Progress(plan, store.is_finished(plan), done, counts, best, ranges)
 
 
-def verify(store: Store) -> list[str]:
-    """Withdraw the commits whose files are missing or changed, and name them."""
-    plan = store.existing_plan()
+def damaged_commits(store: Store) -> list[str]:
+    """The commits whose files are missing or changed."""
     names = store.committed()
     # A reduced result replaces its parts and the frame that stood in for it.
     names = {FINAL} if FINAL in names else names
-    damaged = sorted(
-        (n for n in names if not store.is_intact(n)), key=lambda n: (n == FRAME, len(n), n)
-    )
+    damaged = (name for name in names if not store.is_intact(name))
+    return sorted(damaged, key=lambda name: (name == FRAME, len(name), name))
+
+
+def verify(store: Store) -> list[str]:
+    """Withdraw the damaged commits, and name them."""
+    plan, damaged = store.existing_plan(), damaged_commits(store)
     if damaged:
         with store.folder.locked():
             for name in damaged:

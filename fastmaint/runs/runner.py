@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,11 +13,11 @@ import xarray as xr
 from tqdm import tqdm
 
 from fastmaint._version import __version__
+from fastmaint.engine.dataset import status_attrs
 from fastmaint.models.errors import InputError
-from fastmaint.numerics import status
 from fastmaint.runs import encoding, schedulers
 from fastmaint.runs.chunks import Chunks, Region
-from fastmaint.runs.job import Arrays, GridJob, Job, ReduceJob, Variable
+from fastmaint.runs.job import Arrays, GridJob, Job, ReduceJob, Variable, status_counts
 from fastmaint.runs.store import FINAL, FORMAT, FRAME, INPUTS, PARTS, PLAN, Plan, Store
 
 MOST_POINTS, MOST_CHUNKS = 10**13, 2_000_000
@@ -35,14 +35,16 @@ class Writer:
     plan: Plan
 
     def check(self) -> None:
-        if __version__ != self.plan.version:
-            raise InputError(
-                f"a worker has fastmaint {__version__}, but this run has {self.plan.version}"
-            )
-        seen = self.store.folder.read(PLAN)
+        self.judge("a worker", __version__, self.store.folder.read(PLAN))
+
+    def judge(self, worker: str, version: str | None, seen: bytes | None) -> None:
+        """Refuse a worker by its version of fastmaint, and by what it finds as the store's plan."""
+        if version != self.plan.version:
+            has = f"fastmaint {version}" if version else "no fastmaint"
+            raise InputError(f"{worker} has {has}, but this run has {self.plan.version}")
         if seen is None or self.plan.token.encode() not in seen:
             raise InputError(
-                f"a worker cannot see {self.store.folder.url}; "
+                f"{worker} cannot see {self.store.folder.url}; "
                 "put the result on a file system that all workers share, or at a URL"
             )
 
@@ -54,23 +56,16 @@ class Writer:
             files = encoding.chunk_files(self.job.variables(), self.plan.chunks, region, arrays)
             counts = status_counts(arrays["status"])
         else:
-            files, counts = (
-                {f"{PARTS}/{index}.npz": encoding.pack(arrays)},
-                arrays["statuses"].tolist(),
-            )
+            files = {f"{PARTS}/{index}.npz": encoding.pack(arrays)}
+            counts = arrays["statuses"].tolist()
         return files, {"status": counts} | self.job.remarks(region, arrays)
 
     def __call__(self, index: int) -> int:
+        self.check()  # a worker may have joined since the start
         files, remarks = self.files(index)
-        self.check()
+        self.check()  # and the store may have been replaced since
         self.store.commit(index, files, remarks)
         return index
-
-
-def status_counts(flags: np.ndarray) -> list[int]:
-    if not flags.any():
-        return [flags.size] + [0] * (len(status.NAMES) - 1)
-    return [int(np.count_nonzero(flags == code)) for code in range(len(status.NAMES))]
 
 
 class Estimate(NamedTuple):
@@ -103,19 +98,16 @@ def estimate(job: Job) -> Estimate:
         if time.perf_counter() - start > 3:
             break
     scale = plan.chunks.points / points
-    return Estimate(
-        plan.chunks.points, plan.chunks.count, size * scale, (time.perf_counter() - start) * scale
-    )
+    seconds = time.perf_counter() - start
+    return Estimate(plan.chunks.points, plan.chunks.count, size * scale, seconds * scale)
 
 
 def check_room(job: Job, store: Store, chunks: Chunks, share: float = 1.0) -> None:
     """Refuse a job of which this share will not fit on the disk."""
     if not isinstance(job, GridJob):
         return
-    sizes, free = (
-        {str(d): n for d, n in job.frame().sizes.items()} | dict(chunks.sizes),
-        store.folder.free_bytes(),
-    )
+    sizes = {str(d): n for d, n in job.frame().sizes.items()} | dict(chunks.sizes)
+    free = store.folder.free_bytes()
     variables = job.variables().values()
     size = share * sum(
         math.prod(sizes[dim] for dim in v.dims) * (1 if v.dtype == "int8" else 8) for v in variables
@@ -138,12 +130,12 @@ def run(
     job: Job,
     store: Store,
     inputs: Mapping[str, bytes],
-    connect: Callable[[], AbstractContextManager[Any]],
+    connection: AbstractContextManager[Any],
     *,
     overwrite: bool = False,
     progress: bool = False,
 ) -> None:
-    """Finish the job in the store. `connect` gives a dask client, or None for local threads."""
+    """Finish the job in the store. `connection` gives a dask client, or None for local threads."""
     fresh = new_plan(job)
     stored = _usable_plan(store, fresh, overwrite)
     if stored and store.is_finished(stored):
@@ -151,7 +143,7 @@ def run(
         return
     done = len(store.committed()) if stored else 0
     check_room(job, store, fresh.chunks, max(1 - done / fresh.chunks.count, 0))
-    with connect() as client, store.folder.locked():
+    with connection as client, store.folder.locked():
         # Another run may have come and gone since the first look.
         stored = _usable_plan(store, fresh, overwrite)
         plan = stored or fresh
@@ -186,14 +178,8 @@ def _fill(writer: Writer, inputs: Mapping[str, bytes], client: Any, progress: bo
         if isinstance(job, GridJob):
             frame, variables = job.frame(), job.variables()
         else:
-            flags = {
-                "flag_values": list(range(len(status.NAMES))),
-                "flag_meanings": " ".join(status.NAMES),
-            }
-            frame, variables = (
-                xr.Dataset(attrs=job.frame().attrs),
-                {"status": Variable((), "int8", flags)},
-            )
+            frame = xr.Dataset(attrs=job.frame().attrs)
+            variables = {"status": Variable((), "int8", status_attrs())}
         files = {f"{INPUTS}/{name}": data for name, data in inputs.items()}
         files |= encoding.dataset_files(
             frame.assign_attrs(fastmaint_format=FORMAT), variables, chunks
@@ -205,6 +191,9 @@ def _fill(writer: Writer, inputs: Mapping[str, bytes], client: Any, progress: bo
         log.info("fastmaint: resuming, with %d of %d chunks to do", len(missing), chunks.count)
     if missing:
         job.warm_up()
+    if missing and client is not None:
+        for worker, found in schedulers.survey(client, f"{store.folder.url}/{PLAN}").items():
+            writer.judge(f"the worker at {worker}", *found)
     with tqdm(
         total=chunks.count, initial=chunks.count - len(missing), unit="chunk", disable=not progress
     ) as bar:
@@ -216,20 +205,22 @@ def _fill(writer: Writer, inputs: Mapping[str, bytes], client: Any, progress: bo
         _finish(job, store, writer.plan)
 
 
-def _parts(store: Store, plan: Plan, indices: Sequence[int]) -> Iterator[tuple[Region, Arrays]]:
-    for index in indices:
-        if not store.is_intact(str(index)):
+def _parts(store: Store, plan: Plan) -> Iterator[tuple[Region, Arrays]]:
+    indices = range(plan.chunks.count)
+    if damaged := [index for index in indices if not store.is_intact(str(index))]:
+        for index in damaged:
             store.withdraw(str(index), plan)
-            raise OSError(f"chunk {index} of {store.name} is damaged; run again to compute it anew")
-        yield (
-            plan.chunks.region(index),
-            encoding.unpack(store.folder.read(f"{PARTS}/{index}.npz") or b""),
+        raise OSError(
+            f"{len(damaged):,} chunks of {store.name} were damaged, and are pending again"
         )
+    for index in indices:
+        data = store.folder.read(f"{PARTS}/{index}.npz") or b""
+        yield plan.chunks.region(index), encoding.unpack(data)
 
 
 def _finish(job: ReduceJob, store: Store, plan: Plan) -> None:
     """The parts stay until the result is committed, so this step can be killed and repeated too."""
-    result = job.finish(_parts(store, plan, range(plan.chunks.count)))
+    result = job.finish(_parts(store, plan))
     files = encoding.dataset_files(result.assign_attrs(fastmaint_format=FORMAT), {}, plan.chunks)
     # Until the root names the variables, a reader finds only the status, which must stay pending.
     ordered = sorted(files, key=lambda key: (key.startswith("status/"), key == encoding.ROOT))

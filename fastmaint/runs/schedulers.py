@@ -1,11 +1,13 @@
 """Handing chunks to dask, a bounded number at a time, so that no graph grows with the study."""
 
+import contextlib
 import itertools
+import logging
 import pickle
 import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Protocol
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from typing import Any
 
 import cloudpickle
 import dask.threaded
@@ -16,11 +18,7 @@ from fastmaint.engine import threads
 CHUNKS_A_THREAD = 64  # threads idle at the end of each graph, so it must not be small
 
 
-class Work(Protocol):
-    def __call__(self, index: int) -> Any: ...
-
-    def check(self) -> None:
-        """Raise if this process must not do the work."""
+log = logging.getLogger("fastmaint")
 
 
 def on_threads(
@@ -41,25 +39,43 @@ def _do(work: Callable[[int], Any], index: int) -> Any:
     return work(index)
 
 
-def _check(work: Work) -> None:
-    work.check()
+def survey(client: Any, path: str) -> dict[str, tuple[str | None, bytes | None]]:
+    """Each worker's version of fastmaint, and what it reads at a path. Waits for the first worker."""
+
+    # Defined here so that it travels by value, to workers that may lack this very module.
+    def look(path: str) -> tuple[Any, Any]:
+        try:
+            import fsspec
+
+            import fastmaint
+        except ImportError:
+            return None, None
+        try:
+            files, name = (
+                fsspec.url_to_fs(path) if "://" in path else (fsspec.filesystem("file"), path)
+            )
+            return fastmaint.__version__, files.cat_file(name)
+        except Exception:
+            return fastmaint.__version__, None
+
+    if not client.nthreads():
+        log.warning("fastmaint: waiting for the first worker")
+    client.wait_for_workers(1)
+    # A worker that dies just now is no reason to stop.
+    return dict(client.run(look, path, on_error="ignore"))
 
 
-def on_cluster(client: Any, work: Work, indices: Sequence[int], advance: Callable[[], Any]) -> None:
-    from distributed import as_completed
+def on_cluster(
+    client: Any, work: Callable[[int], Any], indices: Sequence[int], advance: Callable[[], Any]
+) -> None:
+    from distributed import KilledWorker, as_completed
 
     with warnings.catch_warnings():
         # The inputs go once, as a task, so that dask can remake them if the worker with them dies.
         warnings.filterwarnings("ignore", "Sending large graph")
         shared = client.submit(pickle.loads, cloudpickle.dumps(work), pure=False)
-    running = as_completed(loop=client.loop)
+    running, waiting = as_completed(loop=client.loop), iter(indices)
     try:
-        checks = [
-            client.submit(_check, shared, workers=[worker], allow_other_workers=False, pure=False)
-            for worker in client.nthreads()
-        ]
-        client.gather(checks)
-        waiting = iter(indices)
         while True:
             # Asked anew each time, as a batch system's workers come and go.
             room = 3 * max(sum(client.nthreads().values()), 1) - running.count()
@@ -70,5 +86,11 @@ def on_cluster(client: Any, work: Work, indices: Sequence[int], advance: Callabl
             for future in running.next_batch():
                 future.result()
                 advance()
+    except KilledWorker:
+        raise OSError("several workers died on one chunk; they may need more memory") from None
+    except CancelledError as error:
+        raise OSError(f"the cluster dropped the work: {error}") from None
     finally:
-        client.cancel([shared, *running.futures])
+        if client.status == "running":
+            with contextlib.suppress(OSError):
+                client.cancel([shared, *running.futures])

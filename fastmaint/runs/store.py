@@ -177,7 +177,10 @@ class Store:
         ours = {
             key.partition("/")[0] for record in (frame, final) for key in record.get("files", ())
         }
-        ours |= {name for name in self.folder.names() if {ROOT, "c"} & {*self.folder.names(name)}}
+        for name in self.folder.names():
+            inside = set(self.folder.names(name))
+            if inside <= {ROOT, "c"} and not self.folder.is_file(name):
+                ours.add(name)
         if strange := sorted(set(self.folder.names()) - ours - {OURS, ROOT}):
             raise InputError(
                 f"{self.name} holds {strange[0]!r}, which is not fastmaint's; move it first"
@@ -187,8 +190,17 @@ class Store:
         for key in (ROOT, COMMITS, PARTS, INPUTS, *sorted(ours - {OURS}), f"{OURS}/{ROOT}"):
             self.folder.remove(key)
 
-    def open(self) -> xr.Dataset:
+    def study_text(self) -> str:
+        stored = self.folder.read(f"{INPUTS}/study.toml") or self.folder.read(
+            f"{INPUTS}/study.json"
+        )
+        return (stored or b"").decode(errors="replace")
+
+    def open(self, lazy: bool = True) -> xr.Dataset:
+        """The result in dask arrays; or, if not `lazy`, in arrays that are read as they are indexed."""
         if self.folder.read(ROOT) is None:
             raise InputError(f"{self.name} holds no data yet; run its study again to finish it")
-        dataset: xr.Dataset = xr.open_zarr(self.folder.url)
+        dataset: xr.Dataset = xr.open_dataset(
+            self.folder.url, engine="zarr", chunks={} if lazy else None, cache=False
+        )
         return dataset

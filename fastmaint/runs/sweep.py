@@ -60,15 +60,23 @@ class Sweep(GridJob):
     def in_order(self, dims: Sequence[str]) -> Self:
         return dataclasses.replace(self, problem=in_order(self.problem, dims))
 
+    def warn(self, invalid: int) -> None:
+        dataset.warn_of_invalid(self.problem, invalid, self.chunks().points, stacklevel=4)
+
+    def goal(self) -> tuple[str, int] | None:
+        """The output by which points are ranked, and 1 if more of it is better or else -1."""
+        problem = self.problem
+        for name in (problem.objective, *problem.model.objectives):
+            if name in problem.outputs:
+                return name, 1 if problem.model.output[name].goal == "max" else -1
+        return None
+
     def remarks(self, region: Region, arrays: Arrays) -> dict[str, Any]:
         """The best point, and the range of each decision that was chosen."""
         problem, flags = self.problem, arrays["status"]
         remarks: dict[str, Any] = {}
-        name = next(
-            (n for n in (problem.objective, *problem.model.objectives) if n in arrays), None
-        )
-        if name and problem.task != "transient":
-            sign = 1 if problem.model.output[name].goal == "max" else -1
+        if goal := self.goal():
+            name, sign = goal
             values = arrays[name]
             if flags.max() > status.NEVER:
                 values = np.where(flags > status.NEVER, -sign * np.inf, values)

@@ -4,7 +4,7 @@ import json
 import os
 import tomllib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -29,9 +29,8 @@ class Loaded:
     params: dict[str, Any]
     units: dict[str, str]
     mistakes: Mistakes
-    files: dict[str, bytes] = field(
-        default_factory=dict
-    )  # what was read, to be kept with the result
+    files: dict[str, bytes]  # what was read, to be kept with the result
+    cluster: schema.Cluster | None = None
 
     def problem(self, task: str, outputs: Any = None) -> Problem:
         keys = self.keys

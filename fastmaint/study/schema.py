@@ -1,6 +1,7 @@
 """The keys of a study file. The values under [parameters] and [bounds] are the engine's to check."""
 
 import contextlib
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -48,6 +49,27 @@ class Simulate(Table):
     duration_cv: Any = None
 
 
+class Summary(Table):
+    over: Annotated[list[str], Field(min_length=1)] | None = None
+    bins: Annotated[int, Field(ge=2, le=10_000)] = 64
+    range: dict[str, list[Number]] = {}
+
+
+# These reach a job script, so nothing in them may mean anything to a shell.
+Word = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.,:@+-]{0,79}$")]
+
+
+class Cluster(Table):
+    kind: Literal["slurm", "pbs"]
+    jobs: Annotated[int, Field(ge=1, le=10_000)] = 1
+    cores: Annotated[int, Field(ge=1, le=4096)]
+    memory: Annotated[str, Field(pattern=r"^[0-9]+(\.[0-9]+)? ?[MGT]i?B$")]
+    walltime: Word | None = None
+    queue: Word | None = None
+    account: Word | None = None
+    interface: Word | None = None
+
+
 class Study(Table):
     model: str
     task: str = "evaluate"
@@ -59,6 +81,8 @@ class Study(Table):
     units: dict[str, Any] = {}
     transient: dict[str, Any] = {}
     simulate: dict[str, Any] = {}
+    summary: dict[str, Any] | None = None
+    cluster: dict[str, Any] | None = None
 
 
 T = TypeVar("T", bound=Table)
@@ -82,9 +106,8 @@ def validated(kind: type[T], table: Mapping[str, Any], where: str, mistakes: Mis
         elif error["type"] == "missing":
             mistakes.add(f"{where or 'the study'} lacks the key {key!r}")
         else:
-            wanted = (
-                error["msg"].replace("Input should", "it must").replace("valid dictionary", "table")
-            )
+            wanted = re.sub(r"^\w+ should", "it must", error["msg"])
+            wanted = wanted.replace("valid dictionary", "table")
             name, wanted = f"{where}.{key}" if where else key, wanted[0].lower() + wanted[1:]
             mistakes.add(f"{name} is {shown(error['input'])}, but {wanted}")
     faulty = {error["loc"][0] for error in errors}

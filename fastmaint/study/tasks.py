@@ -1,32 +1,36 @@
-"""The one table from a study's task to the job that does it, and `run`."""
+"""The one table from a study's task to the job that does it."""
 
-import contextlib
-import os
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
-
-import xarray as xr
+from typing import NamedTuple
 
 from fastmaint.engine import simulation, transients
+from fastmaint.engine.problem import Problem
 from fastmaint.models.errors import InputError, unknown
-from fastmaint.runs import runner
 from fastmaint.runs.job import Job
-from fastmaint.runs.store import Store
+from fastmaint.runs.summary import summary_of
 from fastmaint.runs.sweep import Sweep
 from fastmaint.study import schema
 from fastmaint.study.axes import values_of
 from fastmaint.study.loading import Loaded, Source, load
 
 
+def _stored(study: Loaded, problem: Problem) -> Job:
+    sweep = Sweep(problem, study.units)
+    if study.keys.summary is None:
+        return sweep
+    keys = study.table(schema.Summary, "summary")
+    return summary_of(sweep, keys.over, keys.bins, keys.range)
+
+
 def _sweep(study: Loaded) -> Job:
-    return Sweep(study.problem(study.keys.task), study.units)
+    return _stored(study, study.problem(study.keys.task))
 
 
 def _transient(study: Loaded) -> Job:
     keys = study.table(schema.Transient, "transient")
     times, cv = values_of("times", keys.times), values_of("duration_cv", keys.duration_cv)
     problem = study.checked(transients.prepare_transient, times, keys.start, cv, study.keys.outputs)
-    return Sweep(problem, study.units)
+    return _stored(study, problem)
 
 
 def _simulate(study: Loaded) -> Job:
@@ -36,7 +40,7 @@ def _simulate(study: Loaded) -> Job:
         for name, value in options.items()
     }
     problem = study.checked(simulation.prepare_simulation, **options, outputs=study.keys.outputs)
-    return Sweep(problem, study.units)
+    return _stored(study, problem)
 
 
 class Task(NamedTuple):
@@ -45,10 +49,10 @@ class Task(NamedTuple):
 
 
 TASKS = {
-    "evaluate": Task(_sweep),
-    "optimize": Task(_sweep, ("bounds", "objective")),
-    "transient": Task(_transient, ("transient",)),
-    "simulate": Task(_simulate, ("simulate",)),
+    "evaluate": Task(_sweep, ("summary",)),
+    "optimize": Task(_sweep, ("bounds", "objective", "summary")),
+    "transient": Task(_transient, ("transient", "summary")),
+    "simulate": Task(_simulate, ("simulate", "summary")),
 }
 
 
@@ -69,6 +73,10 @@ def plan(source: Source) -> tuple[Loaded, Job]:
         if study.keys.task not in TASKS:
             raise InputError(*study.mistakes.found, unknown("task", study.keys.task, TASKS))
         _check_keys(study)
+        if study.keys.cluster is not None:
+            study.cluster = schema.validated(
+                schema.Cluster, study.keys.cluster, "cluster", study.mistakes
+            )
         job = TASKS[study.keys.task].job(study)
         study.mistakes.check()
     except InputError as error:
@@ -79,31 +87,3 @@ def plan(source: Source) -> tuple[Loaded, Job]:
             *(m if m.startswith(name) else f"{name}: {m}" for m in error.mistakes)
         ) from None
     return study, job
-
-
-def run(
-    study: Source,
-    out: str | os.PathLike[str],
-    *,
-    client: Any = None,
-    overwrite: bool = False,
-    progress: bool = False,
-) -> xr.Dataset:
-    """Run a study into a Zarr store, and return the stored Dataset, lazily.
-
-    `study` is a study file's path, or a mapping with the same keys. `out` is a path or an fsspec URL.
-    If it holds part of this study's result, only the rest is computed; if it holds another study's,
-    it is refused unless `overwrite` is set. `client` is a dask.distributed client; without one, the
-    chunks run on this machine's cores.
-    """
-    loaded, job = plan(study)
-    store = Store(out)
-    runner.run(
-        job,
-        store,
-        loaded.files,
-        lambda: contextlib.nullcontext(client),
-        overwrite=overwrite,
-        progress=progress,
-    )
-    return store.open()
