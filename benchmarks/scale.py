@@ -73,8 +73,8 @@ def main() -> None:
         "1e8 points": [grid(1e8 / shrink)],
         "1e9 points": [grid(1e9 / shrink)],
         "1e10 points, summarised": [grid(1e10 / shrink, summary)],
-        "searches, 1 worker": [searches(150_000 / shrink), "--workers", "1"],
-        "searches, 2 workers": [searches(150_000 / shrink), "--workers", "2"],
+        "searches, 1 worker": [searches(40_000 / shrink), "--workers", "1"],
+        "searches, 2 workers": [searches(40_000 / shrink), "--workers", "2"],
     }
     with tempfile.TemporaryDirectory(dir=options.folder) as folder:
         for text in (grid(1, summary), searches(1)):  # to compile

@@ -111,6 +111,11 @@ def _table(result: xr.Dataset, progress: Progress) -> str:
     shown = {*progress.ranges, result.attrs["objective"]}
     names = [n for n in _in_order(result) if n in shown or result[n].dtype.kind in "OT"]
     table = result[[*names, "status"]].load()
+    # A case is best known by its first label in words.
+    words = [
+        str(n) for n, v in result.coords.items() if v.dims == ("case",) and v.dtype.kind in "OUT"
+    ]
+    names = words[:2] + names
     rows = [[*dims, *names, "status"]]
     for place in np.ndindex(*progress.plan.chunks.sizes.values()):
         point = table.isel(dict(zip(dims, place, strict=True)))

@@ -6,50 +6,60 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import psutil
 import xarray as xr
 
 from fastmaint.engine import dataset, threads
+from fastmaint.engine.cases import given
 from fastmaint.engine.compute import Arrays, compute
 from fastmaint.engine.problem import Problem, prepare
 from fastmaint.models.contract import Model
+from fastmaint.models.errors import InputError
 
 SMALL = 10_000_000  # elements of a sequence output that are not worth a second pass to save
 
 
 def evaluate(
-    model: str | Model, params: Mapping[str, Any], *, outputs: Iterable[str] | None = None
+    model: str | Model,
+    params: Mapping[str, Any],
+    *,
+    cases: Any = None,
+    outputs: Iterable[str] | None = None,
 ) -> xr.Dataset:
     """A model's outputs for a policy, at every point of a grid.
 
     In `params` a scalar is fixed, and a list, range or 1-D array becomes an axis named after its
     parameter. A DataArray brings its own dimensions, so those that share one move together; if it is
-    backed by dask, the result is lazy. `outputs` selects the variables, and `status` is always there.
+    backed by dask, the result is lazy. `cases` is a pandas DataFrame with a case in each row, along the
+    dimension `case`. `outputs` selects the variables, and `status` is always there.
 
     A bad scalar or axis raises `InputError`, a ValueError. A bad row of a DataArray is `invalid`.
     """
-    return solve(prepare(model, params, "evaluate", outputs))
+    return solve(prepare(model, given(params, cases), "evaluate", outputs))
 
 
 def optimize(
     model: str | Model,
     params: Mapping[str, Any],
     *,
+    cases: Any = None,
     bounds: Mapping[str, tuple[float, float]] | None = None,
     objective: str | None = None,
     outputs: Iterable[str] | None = None,
 ) -> xr.Dataset:
     """The best value of each decision that `params` lacks, and the outputs there, at every point.
 
-    `params` and `outputs` are as for `evaluate`. `bounds` maps a decision to (low, high), and is never
-    required. The optimum is global, and ties go to the smaller count. The status is `at_bound` where
+    `params`, `cases` and `outputs` are as for `evaluate`. `bounds` maps a decision to (low, high), and is
+    never required. The optimum is global, and ties go to the smaller count. The status is `at_bound` where
     it lies on a limit of the search, and `never` where doing nothing is best.
     """
-    return solve(prepare(model, params, "optimize", outputs, bounds, objective))
+    return solve(prepare(model, given(params, cases), "optimize", outputs, bounds, objective))
 
 
 def solve(problem: Problem) -> xr.Dataset:
     if any(not isinstance(item.data, np.ndarray) for item in problem.inputs.fields):
         return dataset.label(problem, _lazy(problem))
+    _check_memory(problem)
     count, workers = problem.model.count, threads.available()
     if not (problem.length and count in problem.bounds):
         return dataset.label(problem, _eager(problem, workers))
@@ -64,6 +74,15 @@ def solve(problem: Problem) -> xr.Dataset:
     length = max(int((~np.isnan(arrays[name])).reshape(-1, problem.length).any(axis=0).sum()), 1)
     arrays[name] = arrays[name][..., :length].copy()
     return dataset.label(dataclasses.replace(problem, length=length), arrays)
+
+
+def _check_memory(problem: Problem) -> None:
+    points = math.prod(problem.sizes.values())
+    if points > SMALL and 8 * points > (memory := psutil.virtual_memory().total):
+        raise InputError(
+            f"the grid has {points:,} points, and one output of it would not fit in this machine's "
+            f"{memory / 1e9:.0f} GB; fastmaint.run streams a grid to disk, or keeps only a summary"
+        )
 
 
 def _eager(problem: Problem, workers: int) -> Arrays:

@@ -9,12 +9,15 @@ import xarray as xr
 
 from fastmaint._version import __version__
 from fastmaint.engine import values
+from fastmaint.engine.cases import CASE
+from fastmaint.engine.inputs import Field
 from fastmaint.engine.problem import Problem
 from fastmaint.models.domains import Options
 from fastmaint.models.errors import InvalidRowsWarning
 from fastmaint.numerics import status
 
 UNITS = {"time": "time", "money": "currency"}
+FEW = 10  # bad rows, which a warning names
 
 
 def status_attrs() -> dict[str, Any]:
@@ -100,11 +103,19 @@ def warn_of_invalid(problem: Problem, invalid: int, points: int, stacklevel: int
             if len(bad):
                 domain = item.parameter.domain
                 text = domain.text if isinstance(domain, Options) else item.domain.text
-                places = ", ".join(str(at[0] if len(at) == 1 else at) for at in bad[:5].tolist())
-                more = f" and {len(bad) - 5:,} more" if len(bad) > 5 else ""
                 causes.append(
-                    f"{item.name} must be {text}, and is not at {'/'.join(item.dims)} {places}{more}"
+                    f"{item.name} must be {text}, and is not {_places(problem, item, bad)}"
                 )
     cause = "; ".join(causes) or "their inputs lie outside the model's domain"
     message = f"{invalid:,} of {points:,} points are invalid, and hold NaN: {cause}"
     warnings.warn(message, InvalidRowsWarning, stacklevel=stacklevel + 1)
+
+
+def _places(problem: Problem, item: Field, bad: np.ndarray) -> str:
+    more = f" and {len(bad) - FEW:,} more" if len(bad) > FEW else ""
+    if problem.inputs.case_rows and item.dims == (CASE,):
+        table, rows = problem.inputs.case_rows
+        places = ", ".join(map(str, rows[bad[:FEW, 0]]))
+        return f"in row{'s' * (len(bad) > 1)} {places}{more} of {table}"
+    places = ", ".join(str(at[0] if len(at) == 1 else at) for at in bad[:FEW].tolist())
+    return f"at {'/'.join(item.dims)} {places}{more}"

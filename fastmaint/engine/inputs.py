@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fastmaint.engine import values
+from fastmaint.engine import cases, values
 from fastmaint.models.contract import PURE, Model, Parameter
 from fastmaint.models.domains import Distributions, Options, Range, count_up_to
 from fastmaint.models.errors import InputError, Mistakes, unknown
@@ -42,6 +42,7 @@ class Inputs:
     axes: dict[str, xr.Variable] = field(default_factory=dict)
     labels: list[xr.Dataset] = field(default_factory=list)  # coordinates that DataArrays brought
     fixed: dict[str, Any] = field(default_factory=dict)  # as the user would write them
+    case_rows: tuple[str, np.ndarray] | None = None  # a table's name, and what it calls its rows
 
     def field_of(self, name: str) -> Field | None:
         return next((item for item in self.fields if item.name == name), None)
@@ -171,6 +172,14 @@ def _as_written(data: np.ndarray, domain: Range | Options) -> np.ndarray:
 
 def read_inputs(model: Model, params: Mapping[str, Any], mistakes: Mistakes) -> Inputs:
     inputs = Inputs(model)
+    columns: dict[str, Any] = {}
+    if "cases" in params:
+        table = cases.as_table(params["cases"])
+        params = {name: value for name, value in params.items() if name != "cases"}
+        columns, labels = cases.spread(model, table, params, mistakes)
+        params = columns | params | columns
+        inputs.labels.append(labels)
+        inputs.sizes[cases.CASE], inputs.case_rows = len(table.rows), (table.name, table.rows)
     for name, value in _with_numbers_in_place(model, params, mistakes).items():
         inputs.given.add(name)
         with mistakes:
@@ -178,6 +187,9 @@ def read_inputs(model: Model, params: Mapping[str, Any], mistakes: Mistakes) -> 
     for parameter in model.parameters:
         if parameter.default is not None and parameter.name not in inputs.given:
             inputs.add(parameter, parameter.default)
+    for item in (item for item in inputs.fields if item.name in columns):
+        attrs = {"long_name": item.parameter.meaning, "units": item.parameter.unit}
+        inputs.axes[item.name] = xr.Variable(item.dims, columns[item.name].to_numpy(), attrs)
     return inputs
 
 

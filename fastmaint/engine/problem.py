@@ -303,5 +303,7 @@ def part_of(problem: Problem, region: Mapping[str, slice]) -> Problem:
         for item in problem.inputs.fields
     ]
     sizes = {dim: len(range(size)[region[dim]]) for dim, size in problem.sizes.items()}
-    inputs = dataclasses.replace(problem.inputs, fields=fields, sizes=sizes, axes={}, labels=[])
+    inputs = dataclasses.replace(
+        problem.inputs, fields=fields, sizes=sizes, axes={}, labels=[], case_rows=None
+    )
     return dataclasses.replace(problem, inputs=inputs, coords={})

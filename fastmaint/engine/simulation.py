@@ -9,6 +9,7 @@ import xarray as xr
 
 from fastmaint import models
 from fastmaint.engine import api, derived, threads, values
+from fastmaint.engine.cases import given
 from fastmaint.engine.compute import compute
 from fastmaint.engine.problem import Problem, prepare
 from fastmaint.models.contract import PURE, TIME, Model, Output, Parameter
@@ -24,6 +25,7 @@ def simulate(
     model: str | Model,
     params: Mapping[str, Any],
     *,
+    cases: Any = None,
     cycles: Any = CYCLES,
     seed: Any = 0,
     horizon: Any = None,
@@ -41,7 +43,7 @@ def simulate(
     only on the seed and its own inputs.
     """
     options = cycles, seed, horizon, paths, quantiles, start, duration_cv
-    return api.solve(prepare_simulation(model, params, *options, outputs))
+    return api.solve(prepare_simulation(model, given(params, cases), *options, outputs))
 
 
 def prepare_simulation(

@@ -9,6 +9,7 @@ import xarray as xr
 
 from fastmaint import models
 from fastmaint.engine import api, derived, values, varying
+from fastmaint.engine.cases import given
 from fastmaint.engine.problem import Problem, prepare
 from fastmaint.models.contract import TIME, Model, Output, Parameter, Term
 from fastmaint.models.domains import NON_NEGATIVE
@@ -22,6 +23,7 @@ def transient(
     params: Mapping[str, Any],
     times: Any,
     *,
+    cases: Any = None,
     start: str | None = None,
     duration_cv: Any = 1,
     outputs: Iterable[str] | None = None,
@@ -33,7 +35,9 @@ def transient(
     Stops are gamma-distributed about their mean times with `duration_cv`: 1 is exponential, and 0 is
     fixed. `start` names the first state, for a model that has a choice.
     """
-    return api.solve(prepare_transient(model, params, times, start, duration_cv, outputs))
+    return api.solve(
+        prepare_transient(model, given(params, cases), times, start, duration_cv, outputs)
+    )
 
 
 def prepare_transient(

@@ -8,6 +8,7 @@ Region = dict[str, slice]
 
 SECONDS = 0.25  # of one core a chunk: dask's cost a task is then lost in it
 BYTES = 32 << 20
+MOST_POINTS, MOST_CHUNKS = 10**13, 2_000_000
 
 
 @dataclass(frozen=True)

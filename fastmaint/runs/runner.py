@@ -16,11 +16,10 @@ from fastmaint._version import __version__
 from fastmaint.engine.dataset import status_attrs
 from fastmaint.models.errors import InputError
 from fastmaint.runs import encoding, schedulers
-from fastmaint.runs.chunks import Chunks, Region
+from fastmaint.runs.chunks import MOST_CHUNKS, MOST_POINTS, Chunks, Region
 from fastmaint.runs.job import Arrays, GridJob, Job, ReduceJob, Variable, status_counts
 from fastmaint.runs.store import FINAL, FORMAT, FRAME, INPUTS, PARTS, PLAN, Plan, Store
 
-MOST_POINTS, MOST_CHUNKS = 10**13, 2_000_000
 BEST_COMPRESSION = 200
 
 log = logging.getLogger("fastmaint")

@@ -9,15 +9,25 @@ import numpy as np
 from fastmaint.models.contract import Model
 from fastmaint.models.domains import Range
 from fastmaint.models.errors import InputError, Mistakes, shown
+from fastmaint.runs.chunks import MOST_POINTS
+from fastmaint.study import schema
 from fastmaint.study.schema import LONGEST_AXIS, Axis, validated
 
 
 def read_parameters(model: Model, table: Mapping[str, Any], mistakes: Mistakes) -> dict[str, Any]:
     """The parameters with their ranges written out. One that is faulty stands as None."""
     params: dict[str, Any] = {}
+    if (points := _declared_points(table)) > MOST_POINTS:
+        raise InputError(
+            *mistakes.found,
+            f"the axes cross to at least {points:,} points, but the limit is {MOST_POINTS:,}; shorten them",
+        )
     for name, value in table.items():
         parameter, params[name] = model.parameter.get(name), None
         with mistakes:
+            if name in schema.Study.model_fields and parameter is None:
+                del params[name]
+                raise InputError(f"{name} is under [parameters]; move it above the first table")
             varying = isinstance(value, Mapping) and "at" in value
             if varying or (parameter and parameter.by_element == "must"):
                 params[name] = value
@@ -31,6 +41,15 @@ def read_parameters(model: Model, table: Mapping[str, Any], mistakes: Mistakes) 
                 )
                 params[name] = values_of(name, value, whole)
     return params
+
+
+def _declared_points(table: Mapping[str, Any], depth: int = 2) -> int:
+    """The product of the axes' counts, known before any axis is made."""
+    count = table.get("count")
+    if isinstance(count, int) and 0 < count <= LONGEST_AXIS:
+        return count
+    inner = [value for value in table.values() if isinstance(value, Mapping) and depth]
+    return math.prod(_declared_points(value, depth - 1) for value in inner[:200])
 
 
 def values_of(name: str, value: Any, whole: bool = False) -> Any:

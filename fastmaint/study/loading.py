@@ -1,7 +1,9 @@
 """From a study file, or the same keys in a mapping, to checked settings."""
 
+import dataclasses
 import json
 import os
+import re
 import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -9,10 +11,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from fastmaint import models
+from fastmaint.engine.cases import Table, as_table
 from fastmaint.engine.problem import Problem, prepare
 from fastmaint.models.contract import Model
-from fastmaint.models.errors import InputError, Mistakes
-from fastmaint.study import axes, schema, text
+from fastmaint.models.errors import InputError, Mistakes, shown
+from fastmaint.study import axes, schema, tables, text
 
 LARGEST_STUDY = 16 << 20
 
@@ -58,7 +61,7 @@ class Loaded:
         return table
 
 
-def read_table(source: Source) -> tuple[dict[str, Any], Path, dict[str, bytes]]:
+def _read_keys(source: Source) -> tuple[dict[str, Any], Path, dict[str, bytes]]:
     """A study's keys, the folder that its paths start from, and the file to keep of it."""
     if isinstance(source, Mapping):
         return (
@@ -70,32 +73,56 @@ def read_table(source: Source) -> tuple[dict[str, Any], Path, dict[str, bytes]]:
         raise InputError(f"a study is a file's path or a mapping, not {type(source).__name__}")
     path = Path(source)
     data = text.read_bytes(path, LARGEST_STUDY)
+    content = text.readable(path.name, data)
     try:
-        content = text.decode(data, text.marked_encoding(data) or "utf-8")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"line {line} is not UTF-8 or UTF-16 text; save the file as UTF-8"
-        ) from None
-    try:
-        return tomllib.loads(content), path.parent, {"study.toml": content.encode()}
+        return tomllib.loads(content), path.parent, {"study.toml": content.encode(errors="replace")}
     except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}") from None
+        raise InputError(f"not valid TOML: {error}{_hint(content, str(error))}") from None
+
+
+_HINTS = {
+    "[\u201c\u201d\u2018\u2019\u201e]": 'use straight quotes (")',
+    "[\u00a0\u202f\u200b\u2212\u2013]": "retype its spaces and minus signs",
+    r"\\": "write a path with /",
+    r"= *[-+]?[0-9.]+[, ][0-9]": "write numbers as 1200.5, with a point and no separators",
+    r"[=,\[] *[-+]?\.[0-9]": "write 0.5, not .5",
+    "[0-9] *%": "write a percentage as a fraction, such as 0.8",
+    r"= *[A-Za-z]": "put quotes round a name",
+}
+
+
+def _hint(content: str, error: str) -> str:
+    """The line at fault, and the mend if it is a common slip."""
+    found, lines = re.search(r"at line ([0-9]+)", error), content.rstrip().split("\n")
+    line = lines[min(int(found[1]), len(lines)) - 1 if found else -1][:200]
+    if "overwrite" in error or "twice" in error:
+        return f" in {shown(line)}; give each key once"
+    mend = next((mend for slip, mend in _HINTS.items() if re.search(slip, line.split("#")[0])), "")
+    return f" in {shown(line)}" + f"; {mend}" * bool(mend)
 
 
 def _as_json(value: Any) -> Any:
-    small = hasattr(value, "tolist") and getattr(value, "size", 0) <= 10_000
-    return (
-        value.tolist()
-        if small
-        else f"<{type(value).__name__}>"
-        if not isinstance(value, range)
-        else repr(value)
-    )
+    if hasattr(value, "tolist") and getattr(value, "size", 0) <= 10_000:
+        return value.tolist()
+    return repr(value) if isinstance(value, range) else f"<{type(value).__name__}>"
+
+
+def _cases(keys: schema.Study, model: Model, folder: Path, files: dict[str, bytes]) -> Table:
+    if not isinstance(keys.cases, str | os.PathLike):
+        if not hasattr(keys.cases, "columns"):
+            raise InputError(
+                f'cases is {shown(keys.cases)}, but must be a file, such as "fleet.csv"'
+            )
+        files["cases.csv"] = keys.cases.to_csv().encode(errors="replace")
+        return dataclasses.replace(as_table(keys.cases), decimal=keys.decimal)
+    path = folder / os.fspath(keys.cases)
+    path = path if os.path.exists(path) else Path(str(path).replace("\\", "/"))
+    files[f"cases/{path.name}"] = data = text.read_bytes(path, tables.LARGEST_TABLE)
+    return tables.read_table(path.name, data, model, keys)
 
 
 def load(source: Source) -> Loaded:
-    table, _, files = read_table(source)
+    table, folder, files = _read_keys(source)
     mistakes, model = Mistakes(), None
     if isinstance(table.get("model"), Model):
         model, table["model"] = table["model"], table["model"].name
@@ -106,6 +133,14 @@ def load(source: Source) -> Loaded:
         raise InputError(*mistakes.found)
     units = schema.validated(schema.Units, keys.units, "units", mistakes) or schema.Units()
     params = axes.read_parameters(model, keys.parameters, mistakes)
+    if keys.cases is not None:
+        try:
+            params["cases"] = _cases(keys, model, folder, files)
+        except InputError as error:  # without the table, each of its parameters would seem missing
+            raise InputError(*mistakes.found, *error.mistakes) from None
+    for key in sorted({"sheet", "decimal", "encoding"} & keys.model_fields_set):
+        if keys.cases is None:
+            mistakes.add(f"{key} describes a table, but the study has no cases")
     return Loaded(
         keys, model, params, {"time": units.time, "money": units.currency}, mistakes, files
     )

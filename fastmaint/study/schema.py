@@ -14,6 +14,10 @@ LONGEST_AXIS = 10_000_000
 
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Name = Annotated[str, Field(min_length=1, max_length=40)]
+# Python has codecs that are no character sets, such as unicode_escape.
+Encoding = Annotated[
+    str, Field(pattern=r"(?i)^(utf|cp|win|iso|latin|mac|shift|gb|big|euc|koi)[\w-]*$")
+]
 
 
 class Table(pydantic.BaseModel):
@@ -76,6 +80,10 @@ class Study(Table):
     title: str | None = None
     outputs: list[str] | None = None
     objective: str | None = None
+    cases: Any = None
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: Encoding | None = None
     parameters: dict[str, Any] = {}
     bounds: dict[str, Any] = {}
     units: dict[str, Any] = {}
