@@ -11,9 +11,10 @@ test: .venv/test
 	$(BIN)/python tests/compile_all.py
 	$(BIN)/pytest -n 2
 
-# Sweep 12 million points, and find the published optimum among them.
+# Sweep 12 million points, find the published optimum among them, and write a report.
 demo: .venv/demo
 	$(BIN)/fastmaint run sweeps/inspection_replacement.toml --out results/demo.zarr --overwrite
+	$(BIN)/fastmaint report results/demo.zarr --out results/demo.html
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -23,5 +24,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/demo: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --editable ".[plot]"
 	touch $@

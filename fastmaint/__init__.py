@@ -6,23 +6,48 @@ from typing import TYPE_CHECKING, Any
 from fastmaint._version import __version__
 
 if TYPE_CHECKING:
+    from fastmaint import custom, plot, solvers
+    from fastmaint.analysis.comparison import compare_optimizers
+    from fastmaint.analysis.elasticity import elasticities
+    from fastmaint.analysis.families import problems
+    from fastmaint.analysis.margins import break_even, near_optimal
+    from fastmaint.analysis.robust import robust
+    from fastmaint.analysis.scores import score_optimizers
+    from fastmaint.analysis.sensitivity import morris, sobol
+    from fastmaint.analysis.shares import variance_shares
     from fastmaint.engine.api import evaluate, optimize
     from fastmaint.engine.simulation import simulate
     from fastmaint.engine.transients import transient
+    from fastmaint.engine.uncertain import sample
     from fastmaint.models import example
-    from fastmaint.models.errors import InputError, InvalidRowsWarning
+    from fastmaint.models.errors import AnalysisWarning, InputError, InvalidRowsWarning
     from fastmaint.study.running import run
 
 __all__ = [
+    "AnalysisWarning",
     "InputError",
     "InvalidRowsWarning",
     "__version__",
+    "break_even",
+    "compare_optimizers",
+    "custom",
+    "elasticities",
     "evaluate",
     "example",
+    "morris",
+    "near_optimal",
     "optimize",
+    "plot",
+    "problems",
+    "robust",
     "run",
+    "sample",
+    "score_optimizers",
     "simulate",
+    "sobol",
+    "solvers",
     "transient",
+    "variance_shares",
 ]
 
 # Imported on first use, so that the command line starts without numba, xarray or dask.
@@ -31,14 +56,28 @@ _HOMES = {
     "optimize": "engine.api",
     "transient": "engine.transients",
     "simulate": "engine.simulation",
+    "sample": "engine.uncertain",
     "example": "models",
+    "AnalysisWarning": "models.errors",
     "InputError": "models.errors",
     "InvalidRowsWarning": "models.errors",
     "run": "study.running",
+    "sobol": "analysis.sensitivity",
+    "morris": "analysis.sensitivity",
+    "elasticities": "analysis.elasticity",
+    "variance_shares": "analysis.shares",
+    "robust": "analysis.robust",
+    "near_optimal": "analysis.margins",
+    "break_even": "analysis.margins",
+    "problems": "analysis.families",
+    "compare_optimizers": "analysis.comparison",
+    "score_optimizers": "analysis.scores",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("custom", "plot", "solvers"):
+        return importlib.import_module(f"fastmaint.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'fastmaint' has no attribute {name!r}")
     globals()[name] = getattr(importlib.import_module(f"fastmaint.{_HOMES[name]}"), name)

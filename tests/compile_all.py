@@ -15,6 +15,16 @@ def compile_model(name):
         fm.transient(name, with_policy(name), [0])
 
 
+def compile_own_model():
+    from test_own_models import SOURCE, declared
+
+    model = declared(SOURCE)
+    fm.optimize(model, fm.example(model))
+    fm.problems("minimal_repair", 1)
+
+
 if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
+        own = pool.submit(compile_own_model)
         list(pool.map(compile_model, MODELS))
+        own.result()

@@ -1,9 +1,11 @@
+import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 from long_study import TEXT
 
 import fastmaint as fm
 
+matplotlib.use("agg")
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -16,7 +16,7 @@ def test_a_starter_study_runs_and_finds_the_optimum(model, tmp_path):
     (tmp_path / "s.toml").write_text(invoke("init", model).stdout)
     run = invoke("run", tmp_path / "s.toml", "--out", tmp_path / "r.zarr")
     assert run.exit_code == 0
-    assert "Best policy" in run.stdout
+    assert "The best policy is" in run.stdout
     assert "1 ok" in run.stdout
     xr.testing.assert_equal(
         xr.open_zarr(tmp_path / "r.zarr").load(), fm.optimize(model, fm.example(model))
@@ -39,6 +39,8 @@ def test_every_shipped_study_runs(study, tmp_path):
     run = invoke("run", study, "--out", tmp_path / "r.zarr")
     assert run.exit_code == 0, run.stderr
     assert int(xr.open_zarr(tmp_path / "r.zarr").status.max()) <= 2
+    assert invoke("report", tmp_path / "r.zarr", "--out", tmp_path / "r.html").exit_code == 0
+    assert "<img" in (tmp_path / "r.html").read_text()
     if study.stem == "inspection_replacement":
         assert "12,000,000 ok" in run.stdout
         assert "2620.36" in run.stdout

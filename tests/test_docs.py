@@ -23,7 +23,7 @@ def pages_with(language):
 def test_python_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "sweeps").symlink_to(ROOT / "sweeps")
-    names = {}
+    names = {"__name__": "example"}
     exec("\n".join(blocks(page, "python")), names)
     assert "fm" in names
 

@@ -162,3 +162,16 @@ def export(result: str, file: Path, overwrite: bool, partial: bool) -> None:
 
     export(Store(result), file, overwrite=overwrite, partial=partial)
     click.echo(f"Wrote {file}")
+
+
+@main.command()
+@click.argument("result")
+@click.option("--out", type=click.Path(path_type=Path), default="report.html", show_default=True)
+@click.option("--overwrite", is_flag=True, help="Replace the file even if it is not a report.")
+def report(result: str, out: Path, overwrite: bool) -> None:
+    """Write one HTML page: the recommendation, plots, warnings and inputs."""
+    from fastmaint.report.page import write_report
+    from fastmaint.runs.store import Store
+
+    write_report(Store(result), out, overwrite)
+    click.echo(f"Wrote {out}")

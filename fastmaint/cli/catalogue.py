@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from fastmaint.models import MODELS, find
+from fastmaint.models import MODELS, find, installed
 
 if TYPE_CHECKING:
     from fastmaint.analysis.published import Check
@@ -21,13 +21,17 @@ def columns(rows: Sequence[Sequence[str]], indent: str = "  ") -> str:
 
 
 def overview() -> str:
-    table = columns([(model.name, model.title) for model in MODELS.values()], indent="")
+    rows = [(model.name, model.title) for model in MODELS.values()]
+    rows += [
+        (name, f"Installed from {p.value}") for name, p in installed().items() if name not in MODELS
+    ]
+    table = columns(rows, indent="")
     return f"{table}\n\n`fastmaint models MODEL` lists its inputs; `fastmaint init MODEL` starts a study."
 
 
 def describe(name: str) -> str:
     model = find(name)
-    parts = [f"{model.name}: {model.title}.\nSource: {model.source}."]
+    parts = [f"{model.name}: {model.title}." + f"\nSource: {model.source}." * bool(model.source)]
     for role, heading in {
         "decision": "Decisions",
         "physics": "Parameters",

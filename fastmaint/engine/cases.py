@@ -14,6 +14,7 @@ from fastmaint.models.domains import Distributions, Options
 from fastmaint.models.errors import InputError, Mistakes, shown
 
 CASE = "case"
+RESERVED = {"status", "time", "quantile", "sample", "output", "parameter", "policy", "note", "step"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -79,7 +80,7 @@ def spread(
                 "name it so, and if it is a label, give it a name less like that"
             )
         else:
-            taken = name in {"status", "time", "quantile", "sample", model.sequence, *model.output}
+            taken = name in {*RESERVED, model.sequence, *model.output}
             attrs = {"long_name": str(header)}
             labels[f"{name}_label" if taken else name] = CASE, _label_values(column), attrs
     if not fed:

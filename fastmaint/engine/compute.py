@@ -21,7 +21,7 @@ def compute(problem: Problem, workers: int) -> tuple[Arrays, int]:
 
     An output that does not vary along a dimension is a read-only view that repeats along it.
     """
-    work, prices, invalid = _first_pass(problem)
+    work, prices, invalid = first_pass(problem)
     ndim, shape = len(problem.sizes), tuple(problem.sizes.values())
     fused = _shape(work.sources + prices, ndim) == _shape(work.sources, ndim)
     if fused or problem.task in ("optimize", "simulate"):
@@ -80,7 +80,7 @@ def _terms(model: Model, name: str, sign: int = 1) -> Terms:
     return terms or ((sign, -1, model.rates.index(name)),)
 
 
-def _first_pass(problem: Problem) -> tuple[Pass, list[Source], np.ndarray | None]:
+def first_pass(problem: Problem) -> tuple[Pass, list[Source], np.ndarray | None]:
     """The pass over the physics, the prices that vary, and the points whose sequences are too short."""
     model, dims = problem.model, list(problem.sizes)
     template = [math.nan] * model.height
@@ -104,7 +104,7 @@ def _first_pass(problem: Problem) -> tuple[Pass, list[Source], np.ndarray | None
             None,
         ),
         len(model.rates),
-        extra=problem.extra,
+        extra=getattr(kernels, "table", problem.extra),
     )
     if problem.sequences:
         work.mode, work.lists, work.length = tiles.OWN, problem.sequences, problem.length

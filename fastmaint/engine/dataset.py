@@ -33,7 +33,8 @@ def variable_attrs(problem: Problem, name: str, units: Mapping[str, str]) -> dic
     if name == "status":
         return status_attrs()
     declared = problem.model.output.get(name) or problem.model.parameter[name]
-    return {"long_name": declared.meaning, "units": declared.unit.format_map(units)}
+    attrs = {"long_name": declared.meaning, "units": declared.unit.format_map(units)}
+    return attrs | ({"goal": goal} if (goal := getattr(declared, "goal", None)) else {})
 
 
 def variable_dims(problem: Problem, name: str) -> tuple[str, ...]:

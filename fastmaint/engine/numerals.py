@@ -64,7 +64,7 @@ def read(cells: Sequence[str], decimal: str | None = None) -> Readings:
     clues = read(cells[:SAMPLE]).clues if len(cells) > SAMPLE else set()
     if len(clues) == 1 and decimal in (None, *clues):
         values = _by(text, *clues)
-        failed = [cells[place] for place in np.flatnonzero(np.isnan(values))]
+        failed = [cells[place] for place in np.flatnonzero(np.isnan(values)).tolist()]
         if not failed or np.isnan(read(failed, other(*clues)).values(POINT)).all():
             return Readings(dict.fromkeys((POINT, COMMA), values), clues, currencies)
     by_mark = {mark: _by(text, mark) for mark in (POINT, COMMA)}

@@ -127,6 +127,8 @@ def prepare(
         if name in model.decisions and name not in free and name not in inputs.given:
             mistakes.add(f"outputs names {name}, which this call neither gives nor chooses")
     mistakes.check()
+    if callable(model.kernels):
+        model.load()  # a user's function may not compile, and that is a mistake like these
     named = tuple(
         name for name in named if name not in inputs.axes and not _is_given_sequence(inputs, name)
     )
@@ -186,6 +188,10 @@ def _read_pair(decision: Parameter, pair: Any) -> tuple[float, float]:
 
 def _widest(decision: Parameter) -> tuple[float, float]:
     domain = decision.domain
+    if decision.limits:
+        return decision.limits[0], math.inf if getattr(
+            domain, "endless", False
+        ) else decision.limits[1]
     if isinstance(domain, Options):
         return 1.0, float(len(domain.names))
     assert isinstance(domain, Range)

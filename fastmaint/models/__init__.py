@@ -32,9 +32,26 @@ MODELS: dict[str, Model] = {
 def find(model: str | Model) -> Model:
     if isinstance(model, Model):
         return model
-    if not isinstance(model, str) or model not in MODELS:
-        raise InputError(unknown("model", model, MODELS))
-    return MODELS[model]
+    if isinstance(model, str) and model in MODELS:
+        return MODELS[model]
+    others = installed()
+    if not isinstance(model, str) or model not in others:
+        raise InputError(unknown("model", model, [*MODELS, *others]))
+    source = f"the installed model {model} ({others[model].value})"
+    try:
+        found = others[model].load()
+    except Exception as error:
+        raise InputError(f"{source} cannot be loaded: {type(error).__name__}: {error}") from None
+    if not isinstance(found, Model):
+        raise InputError(f"{source} is not a model; make it with fastmaint.custom.model")
+    return found
+
+
+def installed() -> dict[str, Any]:
+    """Other packages' models by name, not yet imported."""
+    from importlib.metadata import entry_points
+
+    return {point.name: point for point in entry_points(group="fastmaint.models")}
 
 
 def example(model: str | Model) -> dict[str, Any]:

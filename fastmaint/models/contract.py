@@ -35,6 +35,9 @@ class Parameter:
     by_element: Literal["never", "may", "must"] = "never"
     spare: int = 0  # how many elements fewer than the count will do
     bounded: bool = True  # for a decision: whether it takes bounds
+    limits: tuple[float, float] | None = (
+        None  # of its search, if narrower than all positive numbers
+    )
 
 
 @dataclass(frozen=True)
@@ -128,7 +131,8 @@ class Model:
     parameters: tuple[Parameter, ...]
     outputs: tuple[Output, ...]
     rates: tuple[str, ...]  # what the kernel writes, in order
-    kernels: str  # the module with `solve`, `optimize` and perhaps `probe`
+    # A module's name, or a function that gives an object, with `solve`, `optimize` and perhaps `probe`.
+    kernels: str | Callable[[], Any]
     example: Mapping[str, Any]  # the source's inputs, without the decisions
     policy: Mapping[str, Any]  # decisions that suit the example
     # Rough seconds of one core for one solve at a count, and for one search. They only size the work.
@@ -138,6 +142,9 @@ class Model:
     count_limit: int = 1  # how many counts a search tries when it is given no upper bound
     sequence: str | None = None  # the dimension that the count counts along
     dynamics: Dynamics | None = None
+    idle: tuple[str, float] | None = None  # the decision and the value that mean no inspection
+    accuracy: float = 1e-9
+    revision: str | None = None  # tells apart the versions of a model that is not ours
     rules: Callable[[Call], Needs] = field(default=lambda call: Needs())
 
     @functools.cached_property
@@ -176,5 +183,15 @@ class Model:
         rates: Any = namedtuple("Rates", self.rates)  # type: ignore[misc]
         return inputs(**self.row), rates(*range(len(self.rates)))
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """One of ours is pickled by its name."""
+        from fastmaint.models import MODELS, find
+
+        return (
+            (find, (self.name,))
+            if MODELS.get(self.name) is self
+            else super().__reduce_ex__(protocol)
+        )
+
     def load(self) -> Any:
-        return importlib.import_module(self.kernels)
+        return self.kernels() if callable(self.kernels) else importlib.import_module(self.kernels)

@@ -21,6 +21,10 @@ class InvalidRowsWarning(UserWarning):
     """Some rows of a table or sample lie outside the model's domain. The others were computed."""
 
 
+class AnalysisWarning(UserWarning):
+    """A figure of an analysis needs care. The result's `note` says the same."""
+
+
 class Mistakes:
     """Collects mistakes, so that the user sees them all at once: `with mistakes: check()`."""
 

@@ -135,8 +135,9 @@ def _announce(function: Callable[..., Any]) -> None:
 class Entry:
     """A function with one signature, compiled or loaded from the cache when first needed."""
 
-    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
+    def __init__(self, function: Callable[..., Any], signature: Any, cached: bool = True) -> None:
         self.function = function
+        self.cached = cached
         self.signature = signature
         self._compiled: Any = None
 
@@ -156,6 +157,13 @@ class Entry:
 
     def _compile(self) -> Any:
         dispatcher = numba.njit(**OPTIONS)(self.function)
+        if self.cached:
+            self._add_cache(dispatcher)
+        dispatcher.compile(self.signature)
+        dispatcher.disable_compile()
+        return dispatcher
+
+    def _add_cache(self, dispatcher: Any) -> None:
         folder = cache.folder_for(Path(inspect.getfile(self.function)).resolve().parent)
         if folder is None:
             log.warning("fastmaint: compiling; set FASTMAINT_CACHE_DIR to a writable folder")
@@ -167,9 +175,6 @@ class Entry:
                 dispatcher._cache = _ForgivingCache(self.function)
             finally:
                 config.CACHE_DIR = theirs
-        dispatcher.compile(self.signature)
-        dispatcher.disable_compile()
-        return dispatcher
 
 
 def entry(signature: Any) -> Callable[[Callable[..., Any]], Entry]:

@@ -18,7 +18,7 @@ from fastmaint.runs.job import Arrays, Variable
 
 ROOT = "zarr.json"
 # What a point reads as until its chunk is written.
-FILL = {"float64": np.nan, "int8": PENDING, "str": ""}
+FILL = {"float64": np.nan, "int8": PENDING, "str": "", "bool": False, "int64": 0}
 
 
 def _codecs(itemsize: int) -> list[Any]:
@@ -37,7 +37,7 @@ def _create(
         chunks=tuple(chunks.shape.get(dim) or inner[dim] for dim in variable.dims),
         dtype=variable.dtype,
         fill_value=FILL[variable.dtype],
-        compressors=_codecs(8 if variable.dtype == "float64" else 1),
+        compressors=_codecs(8 if variable.dtype.endswith("64") else 1),
         config={"write_empty_chunks": True},
         dimension_names=variable.dims,
         **more,

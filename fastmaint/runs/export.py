@@ -125,6 +125,8 @@ def _tables(result: xr.Dataset) -> Iterator[Any]:
         sizes, columns = {dim: block.sizes[dim] for dim in dims}, {}
         for name in (*dims, *labels, *names[1:], "status"):
             variable = block[name].variable
+            if variable.dtype.kind in "UT":  # NumPy's own strings fail in a flat view
+                variable = variable.to_base_variable().astype(object)
             further = {dim: block[dim].to_numpy() for dim in variable.dims if dim not in dims}
             values = variable.set_dims({d: len(v) for d, v in further.items()} | sizes).to_numpy()
             for place in np.ndindex(values.shape[: len(further)]):
@@ -135,7 +137,7 @@ def _tables(result: xr.Dataset) -> Iterator[Any]:
             rows = {name: values.flat[start : start + step] for name, values in columns.items()}
             codes = rows.pop("status")
             table = {
-                name: arrow.array(v.astype(object), arrow.string()) if v.dtype.kind in "OUT" else v
+                name: arrow.array(v, arrow.string()) if v.dtype == object else v
                 for name, v in rows.items()
             }
             yield arrow.table(table | {"status": arrow.array(NAMES).take(codes)})

@@ -65,15 +65,19 @@ def survey(client: Any, path: str) -> dict[str, tuple[str | None, bytes | None]]
     return dict(client.run(look, path, on_error="ignore"))
 
 
+def share_with(client: Any, work: Any) -> Any:
+    """Send the inputs once, as a task, so that dask can remake them if the worker with them dies."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(pickle.loads, cloudpickle.dumps(work), pure=False)
+
+
 def on_cluster(
     client: Any, work: Callable[[int], Any], indices: Sequence[int], advance: Callable[[], Any]
 ) -> None:
     from distributed import KilledWorker, as_completed
 
-    with warnings.catch_warnings():
-        # The inputs go once, as a task, so that dask can remake them if the worker with them dies.
-        warnings.filterwarnings("ignore", "Sending large graph")
-        shared = client.submit(pickle.loads, cloudpickle.dumps(work), pure=False)
+    shared = share_with(client, work)
     running, waiting = as_completed(loop=client.loop), iter(indices)
     try:
         while True:

@@ -37,7 +37,8 @@ class Plan:
 
     @classmethod
     def new(cls, identity: dict[str, Any], chunks: Chunks, reduces: bool) -> "Plan":
-        return cls(uuid.uuid4().hex, __version__, json.loads(json.dumps(identity)), chunks, reduces)
+        strict = json.loads(json.dumps(identity), parse_constant=lambda word: str(float(word)))
+        return cls(uuid.uuid4().hex, __version__, strict, chunks, reduces)
 
     def to_bytes(self) -> bytes:
         record = {

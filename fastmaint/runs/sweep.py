@@ -85,11 +85,16 @@ class Sweep(GridJob):
             if np.isfinite(values[place]):
                 at = {dim: region[dim].start + int(i) for dim, i in zip(region, place, strict=True)}
                 remarks["best"] = {"output": name, "score": sign * float(values[place]), "at": at}
-        for name in problem.bounds.keys() & arrays.keys():
-            chosen = arrays[name][flags <= status.NEVER]
-            if chosen.size and chosen.dtype != object:
-                remarks[f"range of {name}"] = [float(chosen.min()), float(chosen.max())]
-        return remarks
+        return remarks | decision_ranges(problem, arrays)
+
+
+def decision_ranges(problem: Problem, arrays: Arrays) -> dict[str, Any]:
+    ranges = {}
+    for name in (name for name in problem.bounds if name in arrays):
+        chosen = arrays[name][arrays["status"] < status.NEVER]
+        if chosen.size and chosen.dtype != object:
+            ranges[f"range of {name}"] = [float(chosen.min()), float(chosen.max())]
+    return ranges
 
 
 def shared_dims(problem: Problem) -> list[str]:
@@ -116,6 +121,8 @@ def problem_identity(problem: Problem) -> dict[str, Any]:
         "task": problem.task,
         "outputs": sorted(problem.outputs),
     }
+    if problem.model.revision:
+        identity["the model's code"] = problem.model.revision
     if problem.extra.size:
         identity["further inputs"] = digest(problem.extra)
     if problem.labels is not None:

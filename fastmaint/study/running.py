@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from fastmaint.analysis.questions import Question, warn_of_notes
 from fastmaint.engine import threads
 from fastmaint.runs import clusters, runner
 from fastmaint.runs.progress import read_progress
@@ -48,6 +49,8 @@ def into_store(
         connection = clusters.batch(cluster.kind, cluster.jobs, settings)
     connection = connection or contextlib.nullcontext()
     runner.run(job, store, loaded.files, connection, overwrite=overwrite, progress=progress)
+    if isinstance(job, Question):
+        warn_of_notes(store.open(lazy=False))
     if invalid := read_progress(store).counts.get("invalid"):
         job.warn(invalid)
     return store

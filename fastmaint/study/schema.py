@@ -53,6 +53,47 @@ class Simulate(Table):
     duration_cv: Any = None
 
 
+class Sampling(Table):
+    samples: Any = None
+    design: str = "sobol"
+    seed: Any = 0
+
+
+class Sensitivity(Table):
+    of: Literal["evaluate", "optimize"] = "evaluate"
+
+
+class Sobol(Sensitivity):
+    second_order: bool = False
+
+
+class Elasticities(Sensitivity):
+    inputs: list[str] | None = None
+
+
+class Robust(Table):
+    current: dict[str, Any] | None = None
+
+
+class NearOptimal(Table):
+    percent: Any = 1
+
+
+class BreakEven(Table):
+    parameter: str
+    between: Any = None
+
+
+class Benchmark(Table):
+    problems: Any = 100
+    kinds: list[str] | None = None
+    solvers: Annotated[list[str], Field(min_length=1)] | None = None
+    starts: Any = None
+    budget: Any = None
+    seed: Any = 0
+    tolerance: Any = None
+
+
 class Summary(Table):
     over: Annotated[list[str], Field(min_length=1)] | None = None
     bins: Annotated[int, Field(ge=2, le=10_000)] = 64
@@ -89,6 +130,15 @@ class Study(Table):
     units: dict[str, Any] = {}
     transient: dict[str, Any] = {}
     simulate: dict[str, Any] = {}
+    uncertain: dict[str, Any] = {}
+    sampling: dict[str, Any] = {}
+    sobol: dict[str, Any] = {}
+    morris: dict[str, Any] = {}
+    elasticities: dict[str, Any] = {}
+    robust: dict[str, Any] = {}
+    near_optimal: dict[str, Any] = {}
+    break_even: dict[str, Any] = {}
+    benchmark: dict[str, Any] = {}
     summary: dict[str, Any] | None = None
     cluster: dict[str, Any] | None = None
 

@@ -35,7 +35,7 @@ def starter_study(model: Model) -> str:
 
     lines = [
         f"# {model.title}.",
-        f"# The example of {model.source}.",
+        f"# The example of {model.source or 'its author'}.",
         "#",
         "# Run it:     fastmaint run STUDY.toml --out result.zarr",
         f"# All inputs: fastmaint models {model.name}",

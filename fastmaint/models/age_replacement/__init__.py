@@ -1,5 +1,7 @@
 """Replacement at a fixed age, or at failure if that comes first."""
 
+import math
+
 from fastmaint.models.contract import (
     MONEY,
     MONEY_RATE,
@@ -71,5 +73,6 @@ MODEL = Model(
     search_seconds=3e-6,
     rules=rules,
     dynamics=DYNAMICS,
+    idle=("age", math.inf),
 )
 # fmt: on

@@ -91,5 +91,7 @@ MODEL = Model(
     count="periods",
     count_limit=150,
     dynamics=DYNAMICS,
+    idle=("periods", 1),
+    accuracy=1e-6,
 )
 # fmt: on

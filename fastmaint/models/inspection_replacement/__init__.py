@@ -1,5 +1,7 @@
 """Inspection and replacement of a unit that wears faster after each repair."""
 
+import math
+
 from fastmaint.models.contract import (
     MONEY,
     MONEY_RATE,
@@ -127,5 +129,6 @@ MODEL = Model(
     sequence="stage",
     rules=rules,
     dynamics=DYNAMICS,
+    idle=("interval", math.inf),
 )
 # fmt: on

@@ -1,5 +1,7 @@
 """Periodic replacement, with minimal repair of the failures between."""
 
+import math
+
 from fastmaint.models.contract import (
     MONEY,
     MONEY_RATE,
@@ -50,5 +52,6 @@ MODEL = Model(
     solve_seconds=lambda count: 2e-8,
     search_seconds=2e-6,
     dynamics=DYNAMICS,
+    idle=("interval", math.inf),
 )
 # fmt: on

@@ -122,5 +122,6 @@ MODEL = Model(
     sequence="inspection",
     rules=rules,
     dynamics=DYNAMICS,
+    idle=("inspections", 1),
 )
 # fmt: on

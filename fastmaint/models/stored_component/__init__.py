@@ -140,5 +140,6 @@ MODEL = Model(
     count="strategy",
     rules=rules,
     dynamics=DYNAMICS,
+    idle=("strategy", STRATEGY.code("passive")),
 )
 # fmt: on

@@ -1,5 +1,7 @@
 """Periodic inspection that reads a noisy signal, and repairs when it is above a threshold."""
 
+import math
+
 from fastmaint.models.contract import (
     MONEY,
     MONEY_RATE,
@@ -94,5 +96,6 @@ MODEL = Model(
     solve_seconds=lambda count: 5e-8,
     search_seconds=1e-4,
     dynamics=DYNAMICS,
+    idle=("interval", math.inf),
 )
 # fmt: on

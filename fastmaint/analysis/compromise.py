@@ -1,0 +1,198 @@
+"""The one policy that does best over many scenarios, by some measure of its regrets in them.
+
+The scenarios' own best policies show where to look. A grid over that region gives each count its
+peaks, and boxes shrink around every peak that could still be the best.
+"""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmaint.analysis import questions
+from fastmaint.engine.dataset import option_names
+from fastmaint.engine.problem import Problem
+from fastmaint.engine.variations import at_given_policy, slots_of, solve_with
+from fastmaint.numerics import status
+
+Measure = Callable[..., np.ndarray]  # np.mean or np.max
+MOST_VALUES, MOST_BOXES, MOST_ROUNDS = 1 << 22, 40, 200
+
+
+class Axis(NamedTuple):
+    """A decision that is a number, on the scale on which it is searched."""
+
+    name: str
+    logarithmic: bool
+    low: float  # the limits of the search, on that scale
+    high: float
+    bounds: tuple[float, float]
+
+    def value(self, place: np.ndarray) -> np.ndarray:
+        value = np.clip(np.exp(place) if self.logarithmic else place, *self.bounds)
+        return np.asarray(value)
+
+
+class Choice(NamedTuple):
+    regret: float
+    policy: dict[str, float]
+    status: int
+
+
+@dataclasses.dataclass(frozen=True)
+class Scenarios:
+    problem: Problem  # of one point
+    inputs: Mapping[str, np.ndarray]  # along the scenarios
+    best: Mapping[str, np.ndarray]  # each one's own optimum
+    workers: int
+
+    def outcomes(self, policies: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """The regrets and statuses of policies, whose arrays broadcast, with the scenarios last."""
+        problem, objective = self.problem, str(self.problem.objective)
+        lead = (None,) * len(problem.sizes)
+        shape = np.broadcast_shapes(*(np.shape(value) for value in policies.values()))
+        given = {
+            name: np.array(v, float, ndmin=len(shape))[(*lead, ..., None)]
+            for name, v in policies.items()
+        }
+        given |= {name: value[(*lead, *[None] * len(shape))] for name, value in self.inputs.items()}
+        found = solve_with(at_given_policy(problem), given, self.workers)
+        regrets = questions.sign_of(problem) * (self.best[objective] - found[objective])
+        regrets = np.where(np.isnan(regrets), np.inf, regrets)
+        return regrets.reshape(*shape, -1), found["status"].reshape(*shape, -1)
+
+    def measured(self, policies: Mapping[str, np.ndarray], measures: list[Measure]) -> np.ndarray:
+        """[measure, …]. The policies are taken a few at a time along their first axis."""
+        shape = np.broadcast_shapes(*(value.shape for value in policies.values()))
+        step = max(MOST_VALUES // (math.prod(shape[1:]) * len(self.best["status"])), 1)
+        parts = []
+        for start in range(0, shape[0], step):
+            some = {n: v[start : start + step] if len(v) > 1 else v for n, v in policies.items()}
+            regrets = self.outcomes(some)[0]
+            parts.append([measure(regrets, axis=-1) for measure in measures])
+        return np.concatenate(parts, axis=1)
+
+
+def axes_of(scenarios: Scenarios, fallback: float) -> list[Axis]:
+    """A wide margin around the scenarios' own optima. `fallback` is a time, for when all are infinite."""
+    problem, axes = scenarios.problem, []
+    for name, bounds in problem.bounds.items():
+        if name == problem.model.count:
+            continue
+        own, logarithmic = scenarios.best[name], slots_of(problem)[name].domain.low >= 0
+        finite = own[np.isfinite(own) & ((own > 0) | (not logarithmic))]
+        low, high = (finite.min(), finite.max()) if finite.size else (fallback, fallback)
+        if logarithmic:
+            high = max(high, 10 * fallback) if np.isinf(own).any() else high
+            low, high = np.log(np.clip([low / 8, high * 8], *bounds))
+        else:
+            margin = max(high - low, 0.2 * abs(high), 1e-9)
+            low, high = np.clip([low - margin, high + margin], *bounds)
+        axes.append(Axis(name, logarithmic, low, high, bounds))
+    return axes
+
+
+def _counts(scenarios: Scenarios) -> np.ndarray:
+    problem, name = scenarios.problem, scenarios.problem.model.count
+    if name not in problem.bounds:
+        return np.ones(1)
+    most = min(2 * scenarios.best[name].max() + 5, problem.largest_count())
+    return np.arange(problem.bounds[name][0], most + 1)
+
+
+def _policies(
+    problem: Problem, axes: list[Axis], places: np.ndarray, counts: np.ndarray
+) -> dict[str, np.ndarray]:
+    policies = {axis.name: axis.value(places[..., k]) for k, axis in enumerate(axes)}
+    return policies | (
+        {str(problem.model.count): counts} if problem.model.count in problem.bounds else {}
+    )
+
+
+def choose(scenarios: Scenarios, axes: list[Axis], measures: list[Measure]) -> list[Choice]:
+    """The policy with the least regret by each measure."""
+    problem, counts = scenarios.problem, _counts(scenarios)
+    size = {1: 65, 2: 25}.get(len(axes), 9)
+    grid = np.array(list(itertools.product(*(np.linspace(a.low, a.high, size) for a in axes))))
+    found = scenarios.measured(_policies(problem, axes, grid[:, None], counts[None]), measures)
+    radius, choices = np.array([(axis.high - axis.low) / (size - 1) for axis in axes]), []
+    for measure, regrets in zip(measures, found, strict=True):
+        hopes = _hopes(regrets.reshape(*[size] * len(axes), -1)).reshape(regrets.shape)
+        order = np.argsort(hopes, axis=None, kind="stable")[:MOST_BOXES]
+        places, columns = np.unravel_index(order[hopes.flat[order] <= regrets.min()], regrets.shape)
+        best = _narrow(scenarios, axes, measure, grid[places], counts[columns], radius, counts)
+        choices.append(_against_idling(scenarios, measure, best))
+    return choices
+
+
+def _hopes(regrets: np.ndarray) -> np.ndarray:
+    """How low each local minimum along all but the last axis could go if it is convex; inf elsewhere."""
+    rise, lowest = np.zeros(regrets.shape), np.ones(regrets.shape, bool)
+    for axis, shift in itertools.product(range(regrets.ndim - 1), (-1, 1)):
+        beside = regrets.take(np.arange(regrets.shape[axis]) + shift, axis, mode="clip")
+        with np.errstate(invalid="ignore"):
+            lowest, rise = lowest & (regrets <= beside), np.fmax(rise, beside - regrets)
+    return np.where(lowest & (regrets < np.inf), regrets - np.minimum(rise, 1e300), np.inf)
+
+
+def _narrow(
+    scenarios: Scenarios,
+    axes: list[Axis],
+    measure: Measure,
+    centres: np.ndarray,
+    counts: np.ndarray,
+    radius: np.ndarray,
+    every_count: np.ndarray,
+) -> Choice:
+    problem, settled = scenarios.problem, False
+    steps = np.array(
+        sorted(itertools.product(np.linspace(-1, 1, 7), repeat=len(axes)), key=np.linalg.norm)
+    )
+    lows, highs = np.array([[axis.low for axis in axes], [axis.high for axis in axes]])
+    scales = np.ones(len(centres))
+    tie = 1e-3 * problem.model.accuracy * abs(scenarios.best[str(problem.objective)]).mean()
+    for _ in range(MOST_ROUNDS):
+        places = np.clip(centres[:, None] + scales[:, None, None] * radius * steps, lows, highs)
+        regrets = scenarios.measured(_policies(problem, axes, places, counts[:, None]), [measure])[
+            0
+        ]
+        chosen, rows = regrets.argmin(axis=1), np.arange(len(regrets))
+        centres, least, spread = (
+            places[rows, chosen],
+            regrets[rows, chosen],
+            np.ptp(regrets, axis=1),
+        )
+        # A box whose best lies on its rim moves, as along a ridge; the others shrink.
+        moving = (abs(steps[chosen]) == 1).any(axis=1) & (regrets[:, 0] - least > tie)
+        scales = np.where(moving, scales, scales / 2.5)
+        keep = ~(least - np.where(moving, 10, 1) * spread > least.min() + tie)
+        centres, counts, scales, least, spread = (
+            v[keep] for v in (centres, counts, scales, least, spread)
+        )
+        if settled := bool(((spread <= tie) | (scales < 1e-7)).all()):
+            break
+    winner = int(np.where(least <= least.min() + tie, counts, np.inf).argmin())
+    policy = _policies(problem, axes, centres[winner], counts[winner])
+    count = problem.model.count
+    edge = ((centres[winner] == lows) | (centres[winner] == highs)).any()
+    if count in problem.bounds and not option_names(problem, count):
+        edge |= counts[winner] == every_count[-1] or counts[winner] == every_count[0] > 1
+    flag = status.INACCURATE if not settled else status.AT_BOUND if edge else status.OK
+    return Choice(
+        float(least[winner]), {name: float(value) for name, value in policy.items()}, flag
+    )
+
+
+def _against_idling(scenarios: Scenarios, measure: Measure, choice: Choice) -> Choice:
+    problem = scenarios.problem
+    name, value = problem.model.idle or ("", 0)
+    if value != math.inf or problem.bounds.get(name, (0, 0))[1] != math.inf:
+        return choice
+    policy, count = choice.policy | {name: value}, problem.model.count
+    policy |= {count: problem.bounds[count][0]} if count in problem.bounds else {}
+    regret = float(measure(scenarios.outcomes({k: np.array(v) for k, v in policy.items()})[0]))
+    tie = 1e-2 * problem.model.accuracy * abs(scenarios.best[str(problem.objective)]).mean()
+    return Choice(regret, policy, status.NEVER) if regret <= choice.regret + tie else choice

@@ -1,0 +1,66 @@
+"""`score_optimizers`: the usual figures of a comparison."""
+
+import numpy as np
+import xarray as xr
+
+from fastmaint.models.errors import InputError
+from fastmaint.numerics.status import PENDING
+
+Z = 1.959963984540054
+RUNS = ("problem", "start")
+
+
+def score_optimizers(result: xr.Dataset) -> xr.Dataset:
+    """Success rates, expected evaluations, profiles and failure rates, from `compare_optimizers`.
+
+    Figures that count calls are NaN for an optimiser that never called the objective.
+    """
+    if not isinstance(result, xr.Dataset) or "first_hit" not in result:
+        raise InputError("this needs a result of compare_optimizers")
+    runs = result[["solved", "first_hit", "evaluations", "status"]].load()
+    if (runs["status"] == PENDING).any():
+        raise InputError("the result is unfinished; run its study again first")
+    solved, counted = runs["solved"], (runs["evaluations"] > 0).any(RUNS)
+    # A run that returns a good point without having tried it has used all its calls.
+    cost = runs["first_hit"].clip(max=runs["evaluations"].clip(1)).where(solved & counted, np.inf)
+    rate, count = solved.mean(RUNS), runs.sizes["problem"]
+    # Wilson's interval, with a problem as one trial, as its starts are not independent.
+    middle = (rate + Z**2 / (2 * count)) / (1 + Z**2 / count)
+    half = Z * np.sqrt(rate * (1 - rate) / count + (Z / (2 * count)) ** 2) / (1 + Z**2 / count)
+    budget = max(result.attrs["budget"], 2)
+    ratios = _axis("ratio", 1, budget, "evaluations, as a multiple of the fewest")
+    efforts = _axis("effort", 0.5, budget / 2, "evaluations / (variables + 1)")
+    with np.errstate(all="ignore"):
+        spent = cost.clip(max=runs["evaluations"]).sum(RUNS) / solved.sum(RUNS)
+        performance = (cost / cost.min("optimizer") <= ratios).mean(RUNS)
+    scores = {
+        "success_rate": (rate, "share of runs solved"),
+        "success_rate_low": ((middle - half).clip(0, 1), "low end of its 95% interval"),
+        "success_rate_high": ((middle + half).clip(0, 1), "high end of its 95% interval"),
+        "counted": (counted, "whether the optimiser's calls could be counted"),
+        "expected_evaluations": (spent.where(counted), "calls to the first success, with restarts"),
+        "performance_profile": (
+            performance.where(counted),
+            "share solved within a multiple of the fewest calls",
+        ),
+        "data_profile": (
+            (cost / (runs["variables"] + 1) <= efforts).mean(RUNS).where(counted),
+            "share solved within an effort",
+        ),
+    }
+    for by in ("kind", "model"):
+        groups = xr.DataArray(runs[by].to_numpy().astype(object), dims="problem", name=by)
+        failed = (
+            (~solved).reset_coords(drop=True).groupby(groups).mean(RUNS).transpose("optimizer", by)
+        )
+        scores[f"failure_rate_by_{by}"] = failed, "share of runs not solved"
+    labelled = {
+        name: v.drop_attrs(deep=False).assign_attrs(long_name=text, units="1")
+        for name, (v, text) in scores.items()
+    }
+    return xr.Dataset(labelled, attrs=result.attrs).assign_coords(ratio=ratios, effort=efforts)
+
+
+def _axis(name: str, low: float, high: float, meaning: str) -> xr.DataArray:
+    values = np.geomspace(low, high, 80)
+    return xr.DataArray(values, {name: values}, name, attrs={"long_name": meaning, "units": "1"})

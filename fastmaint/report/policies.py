@@ -1,0 +1,248 @@
+"""Plots of policies: the objective over the decisions, the best policy, a schedule and transients."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fastmaint.extras import need
+from fastmaint.models.errors import InputError
+from fastmaint.numerics import status
+from fastmaint.report import canvas, words
+from fastmaint.report.canvas import BLUE, GREY, ORANGE, RED, Axes
+
+MOST_CELLS = 2_000_000  # beyond which a grid is thinned out
+# How the points that are no plain optimum are set apart: a name, a colour and a hatch.
+MARKS = {
+    status.AT_BOUND: ("at a limit of the search", ORANGE, "//"),
+    status.NEVER: ("doing nothing is best", GREY, ""),
+    status.INACCURATE: ("inaccurate", RED, "xx"),
+    status.INVALID: ("invalid inputs", "black", ".."),
+    status.PENDING: ("not computed yet", "lightgrey", ".."),
+}
+
+
+def _one_or_two_axes(result: xr.Dataset, values: xr.DataArray) -> tuple[xr.Dataset, list[Any]]:
+    result = result[[values.name, "status"]].squeeze()
+    dims = sorted(result[values.name].dims, key=lambda dim: -result.sizes[dim])
+    if not dims:
+        raise InputError("this plot needs a result with an axis")
+    canvas.need_dims(result, dims[:2], "a plot over two axes")
+    return result, dims
+
+
+def _map(
+    ax: Axes, result: xr.Dataset, dims: list[Any], values: np.ndarray, **style: Any
+) -> tuple[Any, ...]:
+    x = canvas.positions(result, dims[0], ax.xaxis, fewest=7)
+    y = canvas.positions(result, dims[1], ax.yaxis, fewest=7)
+    edges = _edges(x, ax.get_xscale()), _edges(y, ax.get_yscale())
+    return x, y, edges, ax.pcolormesh(*edges, values.T, rasterized=True, **style)
+
+
+def _edges(centres: np.ndarray, scale: str) -> np.ndarray:
+    inner = np.log(centres) if scale == "log" else centres.astype(float)
+    padded = np.pad(inner, 1, "reflect", reflect_type="odd")
+    edges = (padded[1:] + padded[:-1]) / 2
+    return np.exp(edges) if scale == "log" else edges
+
+
+def objective(result: xr.Dataset, output: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """An evaluated objective over one or two axes, with its best point marked."""
+    whole = canvas.variable(result, output, *(str(n) for n in result if "goal" in result[n].attrs))
+    name, goal = str(whole.name), whole.attrs.get("goal")
+    result, dims = _one_or_two_axes(result, whole)
+    most = max(MOST_CELLS // min(result[name].size // result.sizes[dims[0]], 2000), 2000)
+    result = canvas.thinned(result, dims, most).transpose(*dims)
+    values, ax = (
+        result[name].where((result.status <= status.NEVER) & np.isfinite(result[name])).to_numpy(),
+        canvas.axes(ax),
+    )
+    if np.isnan(values).all():
+        raise InputError(f"{name} has no finite value to draw")
+    best = np.unravel_index(
+        np.nanargmin(values) if goal == "min" else np.nanargmax(values), values.shape
+    )
+    point = result.isel(dict(zip(dims, best, strict=True)))
+    label = f"{'Best' if goal else 'Largest'}: {words.amount(point[name], 5)}, at {words.place(point, dims)}"
+    # Far from the optimum the objective can be so bad that all else would look level.
+    poor = np.nanquantile(values, 0.75 if goal == "min" else 0.25)
+    low, high = sorted([poor, values[best]])
+    if len(dims) == 1:
+        x = canvas.positions(result, dims[0], ax.xaxis)
+        ax.plot(x, values, color=BLUE, marker="." * (len(x) < 40))
+        star, side = (x[best], values[best]), words.axis_label(result[name])
+        if high > low and np.nanmax(values) - np.nanmin(values) > 8 * (high - low):
+            ax.set_ylim(*sorted([1.1 * values[best] - 0.1 * poor, 2.5 * poor - 1.5 * values[best]]))
+    else:
+        colours = {"cmap": "viridis_r" if goal == "min" else "viridis", "vmin": low, "vmax": high}
+        x, y, _, mesh = _map(ax, result, dims, values, **colours)
+        told = canvas.text(words.axis_label(result[name]))
+        ax.figure.colorbar(mesh, ax=ax, label=told, extend="max" if goal == "min" else "min")
+        star, side = (x[best[0]], y[best[1]]), words.axis_label(result[dims[1]])
+    ax.plot(
+        *star,
+        "*",
+        color=RED,
+        markersize=15,
+        markeredgecolor="white",
+        label=canvas.text(label),
+        clip_on=False,
+    )
+    title = (
+        f"{words.plain(name).capitalize()} by {words.listed([words.plain(dim) for dim in dims])}"
+    )
+    return canvas.finish(ax, title, words.axis_label(result[dims[0]]), side)
+
+
+def policy(result: xr.Dataset, decision: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """A variable of an optimised result over one or two inputs, with `never` and `at_bound` set apart."""
+    model = canvas.model_of(result)
+    whole = canvas.variable(
+        result,
+        decision,
+        *(sorted(model.decisions, key=lambda n: n == model.count) if model else ()),
+    )
+    result, dims = _one_or_two_axes(result, whole)
+    result, ax = canvas.thinned(result, dims).transpose(*dims), canvas.axes(ax)
+    values, flags, names = result[whole.name].to_numpy(), result["status"].to_numpy(), np.empty(0)
+    if values.dtype.kind in "OUT":
+        names, values = np.unique(values.astype(object), return_inverse=True)
+    values = np.where(np.isfinite(values) & (flags != status.NEVER), values, np.nan)
+    label = words.axis_label(whole)
+    if len(dims) == 1:
+        edges, scale = _policy_line(ax, result, dims[0], values), ax.yaxis
+    else:
+        edges, scale = _policy_map(ax, result, dims, values, label, len(names))
+    if len(names):
+        scale.set_ticks(range(len(names)), list(names))
+    elif np.isfinite(values).any() and (np.nan_to_num(values) % 1 == 0).all():
+        scale.set_major_locator(
+            need("matplotlib.ticker", "plot").MaxNLocator(integer=True, min_n_ticks=1)
+        )
+    _set_apart(ax, edges, flags)
+    title = f"{words.plain(whole.name).capitalize()} of the best policy"
+    side = label if len(dims) == 1 else words.axis_label(result[dims[1]])
+    return canvas.finish(ax, title, words.axis_label(result[dims[0]]), side)
+
+
+def _policy_line(ax: Axes, result: xr.Dataset, dim: Any, values: np.ndarray) -> tuple[np.ndarray]:
+    x = canvas.positions(result, dim, ax.xaxis)
+    apart = dim in ("case", "sample")
+    ax.plot(
+        x,
+        values,
+        color=BLUE,
+        marker="o" * (apart or len(x) < 40),
+        linestyle="none" if apart else "-",
+        markersize=4,
+    )
+    return (_edges(x, ax.get_xscale()),)
+
+
+def _policy_map(
+    ax: Axes, result: xr.Dataset, dims: list[Any], values: np.ndarray, label: str, names: int
+) -> tuple[Any, Any]:
+    finite = values[np.isfinite(values)]
+    wide = bool(finite.size and finite.min() > 0 and finite.max() > 20 * finite.min())
+    style: dict[str, Any] = {"norm": "log"} if wide else {}
+    if names:
+        style = {
+            "cmap": need("matplotlib", "plot").colormaps["viridis"].resampled(names),
+            "vmin": -0.5,
+            "vmax": names - 0.5,
+        }
+    _, _, edges, mesh = _map(ax, result, dims, values, **style)
+    scale = ax.figure.colorbar(mesh, ax=ax, label=canvas.text(label)).ax.yaxis
+    if wide:
+        canvas.log_scale(scale)
+    return edges, scale
+
+
+def _set_apart(ax: Axes, edges: tuple[np.ndarray, ...], flags: np.ndarray) -> None:
+    """Each status is one patch of many rectangles, so that no seam shows between them."""
+    path, patch = need("matplotlib.path", "plot").Path, need("matplotlib.patches", "plot").PathPatch
+    ax.set(xlim=sorted(edges[0][[0, -1]]), ylim=ax.get_ylim())
+    x, y = edges[0], edges[1] if len(edges) > 1 else ax.get_ylim()
+    for flag, (name, colour, hatch) in MARKS.items():
+        marked = np.pad((flags == flag).reshape(len(flags), -1).T, ((0, 0), (1, 1)))
+        runs = np.argwhere(marked[:, 1:] != marked[:, :-1]).reshape(-1, 4)
+        boxes = [
+            [(x[a], y[r]), (x[b], y[r]), (x[b], y[r + 1]), (x[a], y[r + 1])] for r, a, _, b in runs
+        ]
+        if boxes:
+            style = {
+                "hatch": hatch,
+                "edgecolor": colour,
+                "facecolor": "none" if hatch else "#d9d9d9",
+            }
+            ax.add_patch(
+                patch(
+                    path.make_compound_path_from_polys(np.array(boxes)),
+                    linewidth=0,
+                    label=name,
+                    zorder=1.5,
+                    **style,
+                )
+            )
+
+
+def schedule(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The intervals of one policy's `schedule`."""
+    intervals = canvas.variable(result, "schedule")
+    along = intervals.dims[-1]
+    canvas.need_dims(intervals, [along], "a schedule")
+    values, ax = intervals.to_numpy().ravel(), canvas.axes(ax)
+    values = values[np.isfinite(values)]
+    bars = ax.bar(np.arange(1, len(values) + 1), values, color=BLUE)
+    if len(values) <= 16:
+        ax.bar_label(bars, [words.figure(value, 3) for value in values], fontsize=9)
+        ax.set_xticks(range(1, len(values) + 1))
+    title = str(intervals.attrs.get("long_name", "schedule")).capitalize()
+    return canvas.finish(
+        ax, title, str(along).capitalize(), words.axis_label(intervals, "interval")
+    )
+
+
+def transient(result: xr.Dataset, output: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """An output over time, with a line for each value of one more axis."""
+    whole = canvas.variable(
+        result, output, "availability", "normal_availability", "working_share", "total_cost"
+    )
+    if "time" not in whole.dims:
+        raise InputError("this plot needs a result along time, from transient")
+    result = result[[whole.name, "status"]].squeeze(
+        [d for d, n in whole.sizes.items() if n == 1 and d != "time"]
+    )
+    others = [dim for dim in result["status"].dims if dim != "time"][:1]
+    canvas.need_dims(result, ["time", *others], "a transient")
+    result, ax = (
+        canvas.thinned(
+            canvas.thinned(result, others, 8) if others else result, ["time"], 5000
+        ).sortby("time"),
+        canvas.axes(ax),
+    )
+    for index in range(result.sizes[others[0]] if others else 1):
+        line = result.isel(dict.fromkeys(others, index))
+        ax.plot(
+            line["time"],
+            line[whole.name],
+            linewidth=1.2,
+            label=canvas.text(words.place(line, others)) or None,
+        )
+    unsure = result[whole.name].where(result["status"] == status.INACCURATE).transpose(..., "time")
+    if unsure.notnull().any():
+        ax.plot(
+            np.broadcast_to(result["time"], unsure.shape).ravel(),
+            unsure.values.ravel(),
+            "x",
+            color=RED,
+            label="inaccurate",
+        )
+    title = str(whole.attrs.get("long_name", whole.name)).capitalize()
+    return canvas.finish(
+        ax,
+        title,
+        "Time" + words.axis_label(result["time"]).removeprefix("Time"),
+        words.axis_label(whole),
+    )

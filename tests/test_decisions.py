@@ -1,0 +1,197 @@
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import cases, status_of
+from scipy import optimize
+
+import fastmaint as fm
+from fastmaint.models import MODELS
+
+IR = "inspection_replacement"
+PAYS = {"onset_scale": 160, "inspection_cost": 100, "repair_cost": 1500, "failure_cost": 60000}
+COSTS = {"inspection_cost": 1, "downtime_cost": 500, "repair_cost": 90, "preventive_cost": 5}
+# A change to the example, the uncertain inputs, and a dense grid of policies.
+CASES = {
+    IR: (
+        {},
+        {"defect_rate": (2e-4, 2e-3), "inspection_cost": (100, 9000)},
+        {"stages": range(1, 31), "interval": np.geomspace(5, 200, 900)},
+    ),
+    "delay_time": (
+        PAYS,
+        {"onset_scale": (100, 220), "detection": (0.5, 1)},
+        {"periods": range(1, 16), "interval": np.geomspace(4, 60, 200)},
+    ),
+    "sequential_inspection": (
+        {},
+        {"lifetime_shape": (1.5, 3), "preventive_time": (0.005, 0.03)},
+        {"inspections": range(1, 21), "first_interval": np.geomspace(0.05, 0.5, 900)},
+    ),
+    "threshold_inspection": (
+        {},
+        {"abnormal_reading_mean": (70, 100), "failure_rate": (0.004, 0.02)},
+        {"interval": np.geomspace(50, 200, 150), "threshold": np.linspace(55, 80, 150)},
+    ),
+    "stored_component": (
+        {},
+        {"maintenance_cost": (0.002, 0.02)},
+        {"strategy": ["passive", "preventive", "redundant"]},
+    ),
+    "age_replacement": ({}, {"lifetime_shape": (0.9, 5)}, {"age": np.geomspace(0.1, 100, 9000)}),
+    "minimal_repair": (
+        {},
+        {"lifetime_shape": (1.3, 3)},
+        {"interval": np.geomspace(1e3, 1e5, 9000)},
+    ),
+}
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_robust_policies_beat_a_dense_grid_and_their_regrets_are_true(model):
+    (change, uncertain, grid), declared = CASES[model], MODELS[model]
+    p, name = fm.example(model) | change, declared.objectives[0]
+    result = fm.robust(model, p, uncertain, current=declared.policy, samples=32, seed=1)
+    p |= fm.sample(model, uncertain, 32, seed=1)
+    best, sign = fm.optimize(model, p)[name], 1 if declared.output[name].goal == "max" else -1
+    regrets, slack = (
+        sign * (best - fm.evaluate(model, p | grid)[name]),
+        declared.accuracy * abs(best).max(),
+    )
+    assert status_of(result) == ["ok"] * 3
+    assert result.expected_regret[0] <= regrets.mean("sample").min() + slack
+    assert result.worst_regret[1] <= regrets.max("sample").min() + slack
+    own = fm.evaluate(model, p | {decision: result[decision] for decision in grid})[name]
+    np.testing.assert_allclose(result[name], own.mean("sample"), atol=slack)
+    np.testing.assert_allclose(result.worst_regret, (sign * (best - own)).max("sample"), atol=slack)
+    assert abs(result.value_of_information - sign * (best - own[{"policy": 0}]).mean()) <= slack
+
+
+def test_uncertain_prices_give_the_policy_of_their_mean():
+    p, uncertain = fm.example("sequential_inspection") | COSTS, {"downtime_cost": (200, 800)}
+    result = fm.robust("sequential_inspection", p, uncertain, objective="cost_rate", samples=64)
+    mean = fm.sample("sequential_inspection", uncertain, 64)["downtime_cost"].mean()
+    best = fm.optimize("sequential_inspection", p | {"downtime_cost": mean}, objective="cost_rate")
+    assert float(result.cost_rate[0]) == pytest.approx(float(best.cost_rate), rel=1e-8)
+
+
+def test_robust_says_never_and_at_bound_for_each_case():
+    p = fm.example("age_replacement") | {"lifetime_shape": cases([0.8, 3, -1])}
+    with pytest.warns(fm.AnalysisWarning, match="no sample is valid"):
+        result = fm.robust("age_replacement", p, {"failure_cost": (4, 9)}, samples=16)
+    assert status_of(result.isel(policy=0)) == ["never", "ok", "invalid"]
+    with pytest.warns(fm.AnalysisWarning, match="at_bound"):
+        result = fm.robust(
+            IR, fm.example(IR), {"repair_cost": (5e4, 9e4)}, bounds={"interval": (48, 99)}
+        )
+    assert (status_of(result), result.interval.values.tolist()) == (
+        ["at_bound"] * 2,
+        pytest.approx([48, 48]),
+    )
+
+
+@pytest.mark.parametrize("model", [name for name in MODELS if name != "stored_component"])
+def test_the_near_optimal_range_ends_where_the_loss_is_the_percentage(model):
+    p, name = fm.example(model) | CASES[model][0], MODELS[model].objectives[0]
+    near = fm.near_optimal(model, p, 0.5)
+    policy = {decision: near[decision].item() for decision in CASES[model][2]}
+    for decision in policy:
+        ends = np.array([near[f"{decision}_low"], near[f"{decision}_high"]])
+        assert ends[0] <= policy[decision] <= ends[1]
+
+        def loss(values, decision=decision):
+            return abs(
+                fm.evaluate(model, p | policy | {decision: cases(values)})[name] / near[name] - 1
+            )
+
+        if decision == MODELS[model].count:
+            assert loss(ends).max() <= 0.005 < loss([ends[1] + 1])
+            assert ends[0] == 1 or loss([ends[0] - 1]) > 0.005
+        else:
+            np.testing.assert_allclose(loss(ends), 0.005, rtol=1e-3)
+
+
+def test_a_near_optimal_range_can_be_open_or_end_on_a_bound():
+    p = fm.example("age_replacement") | {"lifetime_shape": [0.9, 1.4, 4]}
+    near = fm.near_optimal("age_replacement", p, 5)
+    assert np.isinf(near.age_high).values.tolist() == [True, True, False]
+    cost = fm.evaluate(
+        "age_replacement", p | {"age": near.age_low.drop_vars("lifetime_shape")}
+    ).cost_rate
+    np.testing.assert_allclose(cost, 1.05 * near.cost_rate, rtol=1e-6)
+    assert fm.near_optimal(IR, fm.example(IR), 5, bounds={"interval": (10, 30)}).interval_low == 10
+
+
+def test_break_even_in_closed_form():
+    # With a gamma(2) life the hazard levels off at 2 / mean, so replacing pays while cp < cf / 2.
+    p = fm.example("age_replacement") | {
+        "preventive_time": 0,
+        "repair_time": 0,
+        "failure_cost": [5, 8],
+    }
+    result = fm.break_even("age_replacement", p, "preventive_cost")
+    assert result.pays.values.tolist() == ["below", "below"]
+    # The gain fades exponentially, and is lost in the accuracy a little before that.
+    gains = fm.optimize(
+        "age_replacement", p | {"preventive_cost": 0.999 * result.break_even}
+    ).cost_rate
+    np.testing.assert_allclose(gains, [5, 8], rtol=1e-9)
+    np.testing.assert_allclose(result.break_even, [2.5, 4], rtol=0.05)
+    shape = fm.break_even("minimal_repair", fm.example("minimal_repair"), "lifetime_shape")
+    assert (shape.pays, float(shape.break_even)) == ("above", pytest.approx(1, abs=1e-6))
+
+
+def test_break_even_is_where_the_gain_of_inspecting_vanishes():
+    p = fm.example("delay_time") | PAYS
+    idle = float(fm.optimize("delay_time", p | {"periods": 1}).cost_rate)
+
+    def gain(cost):
+        best = fm.optimize("delay_time", p | {"inspection_cost": cost}, bounds={"periods": (2, 20)})
+        return idle - float(best.cost_rate)
+
+    found = fm.break_even("delay_time", p, "inspection_cost", bounds={"periods": (1, 20)})
+    assert float(found.break_even) == pytest.approx(optimize.brentq(gain, 10, 5000), rel=1e-4)
+    always = fm.break_even(
+        "delay_time", p, "inspection_cost", between=(20, 30), bounds={"periods": (1, 20)}
+    )
+    assert (always.pays, status_of(always)) == ("always", "at_bound")
+
+
+@pytest.mark.parametrize(
+    ("task", "options"),
+    [
+        ("robust", {"current": {"stages": 3, "interval": 50}}),
+        ("near_optimal", {"percent": 2}),
+        ("break_even", {"parameter": "inspection_cost"}),
+        ("elasticities", {"inputs": ["repair_cost"]}),
+    ],
+)
+def test_a_study_equals_the_call(task, options, tmp_path):
+    p = (
+        fm.example(IR)
+        | {"repair_cost": [5e4, 9e4]}
+        | (MODELS[IR].policy if task == "elasticities" else {})
+    )
+    more = {"uncertain": {"defect_rate": [5e-4, 9e-4]}} if task == "robust" else {}
+    stored = fm.run(
+        {"model": IR, "task": task, task: options, "parameters": p} | more, tmp_path / "r"
+    )
+    xr.testing.assert_equal(stored.load(), getattr(fm, task)(IR, p, **more, **options))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (
+            lambda p: fm.robust(IR, p, {"repair_cost": (1, 2)}, current={"stages": 3}),
+            "stages and interval",
+        ),
+        (lambda p: fm.robust(IR, p | {"spacing": "free"}, {"repair_cost": (1, 2)}), "each stage"),
+        (lambda p: fm.near_optimal(IR, p | MODELS[IR].policy), "nothing to choose"),
+        (lambda p: fm.near_optimal(IR, p, -1), "percent is -1"),
+        (lambda p: fm.break_even(IR, p, "repair_cots"), "did you mean"),
+        (lambda p: fm.break_even(IR, p | {"interval": 5}, "repair_cost"), "free to become inf"),
+    ],
+)
+def test_mistakes(call, message):
+    with pytest.raises(fm.InputError, match=message):
+        call(fm.example(IR))

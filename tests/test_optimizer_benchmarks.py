@@ -1,0 +1,120 @@
+import pickle
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import fastmaint as fm
+from fastmaint.models import MODELS
+from fastmaint.runs import clusters
+
+WITH_NUMBERS = [name for name in MODELS if name != "stored_component"]
+
+
+@pytest.fixture(scope="module")
+def few():
+    return fm.problems("inspection_replacement", 3, seed=2, kinds=["smooth", "mixed", "edge"])
+
+
+@pytest.mark.parametrize("model", WITH_NUMBERS)
+def test_our_optimiser_and_the_independent_optima_agree(model):
+    problems = fm.problems(model, 14, seed=5)
+    runs = fm.compare_optimizers(problems, {"ours": fm.solvers.fastmaint}, starts=1)
+    assert runs.solved.all()
+    assert abs(runs.gap).max() < max(1e-8, MODELS[model].accuracy)
+    rng = np.random.default_rng(0)
+    for problem in problems:
+        low, high = np.transpose(problem.bounds)
+        points = rng.uniform(low, high, (70, len(low)))
+        values = problem(points)
+        assert values.min() >= problem.optimum - 1e-6 * abs(problem.optimum)
+        assert pickle.loads(pickle.dumps(problem))(points[66]) == pytest.approx(
+            values[66], rel=1e-6
+        )
+        assert problem.kind != "edge" or np.isclose(problem.solution[0], problem.bounds[0]).any()
+
+
+def test_a_problem_is_the_models_objective_with_its_count_rounded(few):
+    problem = few[1]
+    expected = fm.evaluate("inspection_replacement", problem.params | {"stages": 7, "interval": 30})
+    assert problem([6.6, 30]) == pytest.approx(-float(expected.income_rate), rel=1e-13)
+    assert np.isnan(problem([[7, -1], [0, 5], [np.nan, 5]])).all()
+    assert (
+        fm.problems("inspection_replacement", 2, seed=2, kinds=["flat", "mixed"])[1].optimum
+        == problem.optimum
+    )
+    with pytest.raises(fm.InputError, match="2 variables"):
+        problem([1, 2, 3])
+    with pytest.raises(fm.InputError, match="no continuous decision"):
+        fm.problems("stored_component", 1)
+
+
+def swallows_everything(fun, x0, bounds):
+    try:
+        while True:
+            fun(x0)
+    except BaseException:
+        return fun.problem.solution
+
+
+def peeks_outside(fun, x0, bounds):
+    fun(np.array(bounds)[:, 1] * 2)
+    fun(fun.problem.solution)
+    return x0
+
+
+def test_misbehaviour_is_recorded_and_the_run_goes_on(few):
+    solvers = {
+        "raised": lambda fun, x0, bounds: 1 / 0,
+        "nan": lambda fun, x0, bounds: x0 * np.nan,
+        "out_of_bounds": lambda fun, x0, bounds: np.array(bounds)[:, 1] + 1,
+        "over_budget": swallows_everything,
+        "finished": peeks_outside,
+    }
+    runs = fm.compare_optimizers(few, solvers, starts=2, budget=9)
+    assert (runs.outcome == runs.optimizer).all()
+    assert not runs.solved.any()
+    assert runs.evaluations[:, 0, 0].values.tolist() == [0, 0, 0, 9, 2]
+    assert runs.message[0, 0, 0] == "ZeroDivisionError: division by zero"
+    assert (runs.gap.isnull() == (runs.status != 0)).all()
+    last = runs.isel(optimizer=-1, problem=0, start=0)
+    assert (last.outside, last.first_hit, last.history[0], last.history[-1]) == (1, 2, np.inf, 0)
+
+
+class Bowl:
+    bounds, optimum = ((-2, 2),), 2.0  # said to be, though it is 1
+
+    def __call__(self, x):
+        return 1 + x[0] ** 2
+
+
+def test_scores_in_closed_form():
+    def slow(calls):
+        return lambda fun, x0, bounds: [[fun([2]) for _ in range(calls - 1)], fun([0]), [0]][-1]
+
+    solvers = {
+        "fast": slow(2),
+        "slow": slow(8),
+        "half": lambda fun, x0, b: [fun([2]), [0] if x0 > 0 else [2]][1],
+    }
+    runs = fm.compare_optimizers([Bowl()] * 10, solvers, starts=4, budget=20)
+    assert (runs.gap.sel(optimizer="fast") == -0.5).all()
+    scores, half = fm.score_optimizers(runs), float(runs.solved[2].mean())
+    np.testing.assert_allclose(scores.expected_evaluations, [2, 8, 1 / half])
+    assert float(scores.success_rate_low[0]) == pytest.approx(0.7225, abs=1e-4)
+    np.testing.assert_array_equal(scores.data_profile[1], scores.effort >= 4)
+    np.testing.assert_allclose(scores.performance_profile[1].sel(ratio=5, method="ffill"), 1 - half)
+    np.testing.assert_allclose(scores.failure_rate_by_kind[:, 0], [0, 0, 1 - half])
+
+
+def test_one_seed_gives_one_result_on_threads_and_on_processes(few):
+    solvers = fm.solvers.ALL | {
+        "random": lambda fun, x0, bounds: np.random.uniform(*np.transpose(bounds))
+    }
+    here = fm.compare_optimizers(few, solvers, starts=2, budget=400, seed=1)
+    assert (here.outcome == "finished").all()
+    assert here.solved.isel(problem=0, optimizer=slice(6)).all()
+    with clusters.local(2) as client:
+        xr.testing.assert_identical(
+            fm.compare_optimizers(few, solvers, starts=2, budget=400, seed=1, client=client), here
+        )

@@ -1,0 +1,149 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import invoke, with_policy
+from matplotlib.figure import Figure
+
+import fastmaint as fm
+
+IR, SEQUENTIAL = "inspection_replacement", "sequential_inspection"
+RANGES = {"defect_rate": [5e-4, 9e-4], "repair_cost": [5e4, 9e4]}
+STUDIES = {
+    "one optimum": {"task": "optimize", "parameters": fm.example(IR)},
+    "free intervals": {"task": "optimize", "parameters": fm.example(IR) | {"spacing": "free"}},
+    "near_optimal": {"task": "near_optimal", "parameters": fm.example(IR)},
+    "sampled optima": {"task": "optimize", "parameters": fm.example(IR), "uncertain": RANGES},
+    "samples": {"parameters": with_policy(IR) | {"interval": [10, 20]}, "uncertain": RANGES},
+    "summary": {
+        "parameters": with_policy(IR) | {"stages": [3, 9]},
+        "uncertain": RANGES,
+        "summary": {"over": ["sample"]},
+    },
+    "transient": {
+        "task": "transient",
+        "parameters": with_policy(IR),
+        "transient": {"times": [0, 5, 9]},
+    },
+    "morris": {
+        "task": "morris",
+        "parameters": with_policy(IR) | {"stages": [3, 9]},
+        "uncertain": RANGES,
+    },
+    "elasticities": {"task": "elasticities", "parameters": with_policy(IR)},
+    "one value": {"parameters": with_policy(IR)},
+    "no objective": {
+        "parameters": with_policy(IR) | {"stages": [3, 9]},
+        "outputs": ["repair_frequency"],
+    },
+    "never": {"task": "optimize", "parameters": fm.example(IR) | {"inspection_cost": 1e7}},
+    "break_even": {
+        "task": "break_even",
+        "parameters": fm.example(IR),
+        "break_even": {"parameter": "inspection_cost"},
+    },
+}
+
+
+def page_of(study, folder):
+    fm.run({"model": IR} | study, folder / "r")
+    run = invoke("report", folder / "r", "--out", folder / "r.html")
+    assert run.exit_code == 0, run.stderr
+    return (folder / "r.html").read_text()
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_every_kind_of_result_has_a_page_and_exports(name, tmp_path):
+    page = page_of(STUDIES[name], tmp_path)
+    assert ("<img" in page) == (list(STUDIES).index(name) < 9)
+    assert ("run to failure" in page) == (name == "never")
+    assert f"fastmaint {fm.__version__}" in page
+    for suffix in ("nc", "csv"):
+        assert invoke("export", tmp_path / "r", tmp_path / f"r.{suffix}").exit_code == 0
+
+
+def test_users_text_stays_text_in_a_browser(tmp_path):
+    attack = "<script>document.title='ran'</script> $\\frac$"
+    costs = xr.DataArray([400.0, 800], {"asset": ("case", [attack, "b"])}, "case")
+    study = {"task": "optimize", "title": attack, "units": {"currency": "$<b>$"}}
+    page = page_of(
+        study
+        | {"parameters": fm.example(IR) | {"inspection_cost": costs}, "bounds": {"stages": [1, 5]}},
+        tmp_path,
+    )
+    assert "<script" not in page
+    assert "<b>" not in page
+    assert "on a limit of the search" in page
+    if not (browser := shutil.which("chromium")):
+        pytest.skip("the rest needs Chromium")
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+    flags += ["--disable-background-networking", "--disable-component-update"]
+    flags += [f"--user-data-dir={tmp_path / 'profile'}", *["--no-sandbox"] * (os.geteuid() == 0)]
+    shown = subprocess.run(
+        [browser, *flags, "--dump-dom", (tmp_path / "r.html").as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=120,
+    ).stdout
+    assert "<title>&lt;script&gt;" in shown
+    assert shown.count("<img") == 3
+
+
+def test_a_report_replaces_only_a_report(tmp_path):
+    page_of(STUDIES["one value"], tmp_path)
+    assert invoke("report", tmp_path / "r", "--out", tmp_path / "r.html").exit_code == 0
+    (tmp_path / "r.html").write_text("mine")
+    assert invoke("report", tmp_path / "r", "--out", tmp_path / "r.html").exit_code == 2
+    assert (tmp_path / "r.html").read_text() == "mine"
+
+
+def test_a_report_reads_only_slices(tmp_path, monkeypatch):
+    monkeypatch.setattr("fastmaint.runs.chunks.BYTES", 400)
+    axes = {
+        "stages": range(10, 15),
+        "interval": np.linspace(10, 50, 9),
+        "defect_rate": np.linspace(4e-4, 9e-4, 6),
+    }
+    fm.run(
+        {"model": IR, "outputs": ["income_rate"], "parameters": with_policy(IR) | axes},
+        tmp_path / "r",
+    )
+    chunks = sorted(path for path in (tmp_path / "r/income_rate/c").rglob("*") if path.is_file())
+    chunks[-1].write_bytes(b"reading this would fail")
+    assert invoke("report", tmp_path / "r", "--out", tmp_path / "r.html").exit_code == 0
+
+
+def test_the_optimum_is_marked_on_the_axes_given():
+    grid = fm.evaluate(
+        IR, with_policy(IR) | {"stages": range(1, 31), "interval": np.linspace(1, 100, 100)}
+    )
+    ax = Figure().subplots()
+    assert fm.plot.objective(grid, ax=ax) is ax
+    assert ax.lines[-1].get_xydata().tolist() == [[21, 12]]
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Interval (time units)", "Stages")
+    with pytest.raises(fm.InputError, match="choose one value"):
+        fm.plot.objective(grid.expand_dims(more=2))
+
+
+def test_never_and_at_bound_are_set_apart():
+    costs = np.geomspace(10, 1e7, 13)
+    best = fm.optimize(
+        IR, fm.example(IR) | {"inspection_cost": costs}, bounds={"interval": (8, np.inf)}
+    )
+    ax = fm.plot.policy(best)
+    patches = {patch.get_label(): patch.get_path() for patch in ax.patches}
+    for label, flag in (("doing nothing is best", 2), ("at a limit of the search", 1)):
+        assert [patches[label].contains_point((cost, 50)) for cost in costs] == list(
+            best.status == flag
+        )
+
+
+def test_a_missing_extra_gives_an_install_hint(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    best = fm.optimize(SEQUENTIAL, fm.example(SEQUENTIAL), outputs=["schedule"])
+    with pytest.raises(fm.InputError, match=r'pip install "\.\[plot\]"'):
+        fm.plot.schedule(best)
