@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmaint.numerics.elementary import decay, exp, exp_both, log, log1p
+from fastmaint.numerics.elementary import decay, exp, exp_both, lean_exp, log, log1p
 from fastmaint.numerics.families import GAMMA, LOGLOGISTIC, LOGNORMAL, NORMAL, WEIBULL
 from fastmaint.numerics.jit import helper, inline
 from fastmaint.numerics.lanes import Mask, Vec, at_least, at_most, load, some, splat, sqrt, where
@@ -135,7 +135,7 @@ def hazards_at_log(life: Life, age: Vec, y: Vec) -> tuple[Vec, Vec, Vec]:
     if life.family != WEIBULL:
         return _other_hazards(life, age, y)
     k = life.shape
-    z = exp(at_most(k * y, 690.0))
+    z = lean_exp(at_most(k * y, 690.0))
     return z, k * z, k - 1.0 - k * z
 
 

@@ -8,6 +8,7 @@ import math
 
 from fastmaint.numerics.jit import inline
 from fastmaint.numerics.lanes import (
+    Mask,
     Vec,
     at_least,
     at_most,
@@ -71,6 +72,14 @@ def expm1(x: Vec) -> Vec:
 
 
 @inline
+def lean_exp(x: Vec) -> Vec:
+    """exp(x) for x up to ORDINARY, with no branch: subnormals become 0."""
+    rounded, q = _split(at_least(x, -709.0))
+    power = bits_to_exponent(rounded)
+    return power * q + power
+
+
+@inline
 def decay(x: Vec) -> tuple[Vec, Vec]:
     """exp(-x) and 1 - exp(-x) for x >= 0. Leaner than `exp_both`: subnormals become 0."""
     rounded, q = _split(at_least(-x, -709.0))
@@ -79,10 +88,14 @@ def decay(x: Vec) -> tuple[Vec, Vec]:
 
 
 @inline
-def _log_normal(x: Vec) -> Vec:
-    k, m = exponent_to_bits(x) - (2.0**52 + 1023), significand(x)
-    high = m > math.sqrt(2.0)
-    k, f = where(high, k + 1.0, k), where(high, 0.5 * m, m) - 1.0
+def is_normal(x: Vec) -> Mask:
+    return (x >= SMALLEST_NORMAL) & (x < math.inf)
+
+
+@inline
+def lean_log(x: Vec) -> Vec:
+    """log(x) where `is_normal(x)`, with no branch."""
+    k, f = exponent_to_bits(x) - (2.0**52 + 1023), significand(x) - 1.0
     # log(1 + f) = 2 atanh(s), and 2 s = f - s f.
     s = f / (2.0 + f)
     z = s * s
@@ -95,12 +108,12 @@ def _log_normal(x: Vec) -> Vec:
 
 @inline
 def log(x: Vec) -> Vec:
-    if some(~((x >= SMALLEST_NORMAL) & (x < math.inf))):
+    if some(~is_normal(x)):
         tiny = x < SMALLEST_NORMAL
-        value = _log_normal(where(tiny, x * 2.0**64, x)) - where(tiny, 64 * math.log(2.0), 0.0)
+        value = lean_log(where(tiny, x * 2.0**64, x)) - where(tiny, 64 * math.log(2.0), 0.0)
         value = where(x > 0.0, value, where(x == 0.0, -math.inf, math.nan))
         return where(x == math.inf, x, value)
-    return _log_normal(x)
+    return lean_log(x)
 
 
 @inline

@@ -26,7 +26,7 @@ import numpy as np
 from numba import types
 
 from fastmaint.numerics.jit import allocator, any_int, caller, inline
-from fastmaint.numerics.lanes import WIDTH, Mask, lane, largest, load, some, store
+from fastmaint.numerics.lanes import WIDTH, Mask, lane, largest, load, promise_length, some, store
 
 TILE = 64
 assert TILE % WIDTH == 0
@@ -57,6 +57,12 @@ JOB = types.NamedTuple(
 SOLVE = types.void(TABLE, types.int64, INTEGERS, JOB, RATES, FLAGS)
 OPTIMIZE = types.void(types.int64, TABLE, types.int64, JOB, RATES, FLAGS)
 call_solver, call_optimizer = caller(SOLVE), caller(OPTIMIZE)
+
+
+@inline
+def tiled(array: np.ndarray) -> None:
+    """Promise that an array's rows are a tile long, which frees hot loops of index arithmetic."""
+    promise_length(array, TILE)
 
 
 @inline

@@ -18,6 +18,8 @@ from numba.extending import lower_builtin, models, register_model
 
 WIDTH = 16  # several registers' worth, so that independent chains hide each other's latency
 
+_ONE, _ROOT_HALF = 0x3FF << 52, 0x3FE6A09E667F3BCD  # the bits of 1 and of √½
+
 Vec = Any
 Mask = Any
 
@@ -38,7 +40,7 @@ class MaskType(types.Type):
 @register_model(MaskType)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: VecType | MaskType) -> None:
-        element = ir.DoubleType() if isinstance(kind, VecType) else ir.IntType(1)
+        element = ir.DoubleType() if isinstance(kind, VecType) else ir.IntType(64)
         super().__init__(manager, kind, ir.VectorType(element, kind.width))
 
 
@@ -105,6 +107,24 @@ def _llvm(builder: Any, name: str, value: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
 
 
+def _wide(builder: Any, bits: Any) -> Any:
+    """A mask with each lane all ones or all zeros, as processors make them.
+
+    The fence hides that from LLVM, which would pack the lanes into bits and back at every step.
+    """
+    integers, floats = (
+        ir.VectorType(kind, bits.type.count) for kind in (ir.IntType(64), ir.DoubleType())
+    )
+    fenced = _llvm(
+        builder, "arithmetic.fence", builder.bitcast(builder.sext(bits, integers), floats)
+    )
+    return builder.bitcast(fenced, integers)
+
+
+def _holds(builder: Any, mask: Any) -> Any:
+    return builder.icmp_signed("<", mask, ir.Constant(mask.type, None))
+
+
 def _operator(functions: tuple, typer: Any, build: Callable[..., Any], *patterns: tuple) -> None:
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         return build(builder, *_operands(context, builder, sig, args))
@@ -122,7 +142,7 @@ def _define_operators() -> None:
         )
     for name, sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
         one = (getattr(operator, name),)
-        _operator(one, _mask, lambda b, x, y, s=sign: b.fcmp_ordered(s, x, y), *mixed)
+        _operator(one, _mask, lambda b, x, y, s=sign: _wide(b, b.fcmp_ordered(s, x, y)), *mixed)
     _operator((operator.neg,), _vec, lambda b, x: b.fneg(x), (VecType,))
     _operator((abs,), _vec, lambda b, x: _llvm(b, "fabs", x), (VecType,))
     masks = (MaskType, MaskType)
@@ -143,7 +163,8 @@ def splat(context: Any, builder: Any, sig: Any, args: Any) -> Any:
 @_primitive(_vec)
 def where(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     """where(mask, a, b): a in the lanes where the mask holds, b in the others."""
-    return builder.select(*_operands(context, builder, sig, args))
+    mask, yes, no = _operands(context, builder, sig, args)
+    return builder.select(_holds(builder, mask), yes, no)
 
 
 @_primitive(_vec)
@@ -169,26 +190,31 @@ def sqrt(context: Any, builder: Any, sig: Any, args: Any) -> Any:
 @_primitive(lambda mask: types.boolean)
 def some(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     """some(mask): whether it holds in any lane."""
-    bits = ir.IntType(sig.args[0].width)
-    return builder.icmp_unsigned("!=", builder.bitcast(args[0], bits), bits(0))
+    bits = _holds(builder, _halved(builder, args[0], builder.or_, 4))
+    return builder.icmp_unsigned("!=", builder.bitcast(bits, ir.IntType(4)), ir.IntType(4)(0))
 
 
 @_primitive(lambda x, index: types.float64 if isinstance(x, VecType) else types.boolean)
 def lane(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     """lane(x, index): one lane of a Vec or a Mask."""
-    return builder.extract_element(*args)
+    value = builder.extract_element(*args)
+    return value if isinstance(sig.args[0], VecType) else _holds(builder, value)
 
 
-def _fold(builder: Any, value: Any, combine: Callable[[Any, Any], Any]) -> Any:
+def _halved(builder: Any, value: Any, combine: Callable[[Any, Any], Any], least: int) -> Any:
     width, index = value.type.count, ir.IntType(32)
-    while width > 1:
+    while width > least:
         width //= 2
         halves = [
             ir.Constant(ir.VectorType(index, width), list(range(start, start + width)))
             for start in (0, width)
         ]
         value = combine(*(builder.shuffle_vector(value, value, half) for half in halves))
-    return builder.extract_element(value, index(0))
+    return value
+
+
+def _fold(builder: Any, value: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    return builder.extract_element(_halved(builder, value, combine, 1), ir.IntType(32)(0))
 
 
 @_primitive(lambda x: types.float64)
@@ -207,36 +233,36 @@ def largest(context: Any, builder: Any, sig: Any, args: Any) -> Any:
 
 def _on_bits(builder: Any, value: Any, build: Callable[..., Any]) -> Any:
     integers = ir.VectorType(ir.IntType(64), value.type.count)
-    shift = ir.Constant(integers, [52] * integers.count)
-    return builder.bitcast(build(builder.bitcast(value, integers), shift), value.type)
+    bits = build(
+        builder.bitcast(value, integers), lambda c: ir.Constant(integers, [c] * integers.count)
+    )
+    return builder.bitcast(bits, value.type)
 
 
 @_primitive(_vec)
 def bits_to_exponent(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     """The float whose sign and exponent fields are the lowest 12 bits of x."""
-    return _on_bits(builder, args[0], builder.shl)
+    return _on_bits(builder, args[0], lambda bits, constant: builder.shl(bits, constant(52)))
 
 
 @_primitive(_vec)
 def exponent_to_bits(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-    """2**52 plus the exponent field of a positive x."""
+    """exponent_to_bits(x): 2**52 + 1023 + k, where a positive normal x is 2**k × `significand(x)`."""
 
-    def build(bits: Any, shift: Any) -> Any:
-        two_52 = ir.Constant(bits.type, [0x433 << 52] * bits.type.count)
-        return builder.or_(builder.lshr(bits, shift), two_52)
+    def build(bits: Any, constant: Any) -> Any:
+        moved = builder.add(bits, constant(_ONE - _ROOT_HALF))
+        return builder.or_(builder.lshr(moved, constant(52)), constant(0x433 << 52))
 
     return _on_bits(builder, args[0], build)
 
 
 @_primitive(_vec)
 def significand(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-    """A normal x scaled by a power of two into [1, 2)."""
+    """significand(x): x scaled by a power of 2 to lie between √½ and √2."""
 
-    def build(bits: Any, shift: Any) -> Any:
-        keep, one = (
-            ir.Constant(bits.type, [c] * bits.type.count) for c in (2**52 - 1, 0x3FF << 52)
-        )
-        return builder.or_(builder.and_(bits, keep), one)
+    def build(bits: Any, constant: Any) -> Any:
+        moved = builder.add(bits, constant(_ONE - _ROOT_HALF))
+        return builder.add(builder.and_(moved, constant((1 << 52) - 1)), constant(_ROOT_HALF))
 
     return _on_bits(builder, args[0], build)
 
@@ -289,4 +315,12 @@ def store(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     """store(array, *index, value): write the lanes from there on. Bounds are not checked."""
     value = _operands(context, builder, signature(types.none, sig.args[-1]), args[-1:])[0]
     builder.store(value, _pointer(context, builder, sig.args[:-1], args[:-1], value.type), align=8)
+    return context.get_dummy_value()
+
+
+@_primitive(lambda array, length: types.none)
+def promise_length(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    """promise_length(array, length): its last axis is this long, so rows lie at constant offsets."""
+    shape = context.make_array(sig.args[0])(context, builder, args[0]).shape
+    builder.assume(builder.icmp_signed("==", cgutils.unpack_tuple(builder, shape)[-1], args[1]))
     return context.get_dummy_value()

@@ -31,16 +31,17 @@ def _gauss(size: int) -> tuple[np.ndarray, np.ndarray]:
     return (nodes + 1) / 2, weights / 2
 
 
-def _convolution_tables() -> tuple[np.ndarray, np.ndarray]:
-    """[a, b, c]: moment c, in the same panel and in the next, of unit moments a and b convolved."""
+def _convolution_table() -> np.ndarray:
+    """[a, b, c]: moment c, in the same panel, of unit moments a and b convolved.
+
+    In the next panel it is (-1)^(a + b + c) times as much.
+    """
     t, w = _gauss(2 * ORDER)
     x, y = np.broadcast_arrays(t[:, None], (1 - t[:, None]) * t)
     norm = 2 * np.arange(ORDER) + 1
     first = _basis(x, ORDER) * norm * (np.outer(w, w) * (1 - x))[..., None]
     same = np.einsum("ija,ijb,ijc->abc", first, _basis(y, ORDER) * norm, _basis(x + y, ORDER))
-    sign = (-1.0) ** np.arange(ORDER)
-    mirrored = np.einsum("abc,a,b,c->abc", same, sign, sign, sign)
-    return np.ascontiguousarray(same), np.ascontiguousarray(mirrored)
+    return np.ascontiguousarray(same)
 
 
 def _merging_table() -> np.ndarray:
@@ -53,7 +54,7 @@ def _merging_table() -> np.ndarray:
     return table
 
 
-SAME, NEXT = _convolution_tables()
+SAME, SIGNS = _convolution_table(), (-1.0) ** np.arange(ORDER)
 MERGE = _merging_table()
 NODES, WEIGHTS = _gauss(WIDTH)
 
@@ -137,13 +138,20 @@ def convolver(table: np.ndarray, panels: int) -> np.ndarray:
     for k in range(size):
         here, before = min(k, len(table) - 1), max(k - 1, 0)
         has_here, has_before = 1.0 * (k < len(table)), 1.0 * (k > 0)
-        for b in range(ORDER):
-            same = table[here, 0] * load_panel(SAME, 0, b, 0)
-            carried = table[before, 0] * load_panel(NEXT, 0, b, 0)
-            for a in range(1, ORDER):
-                same += table[here, a] * load_panel(SAME, a, b, 0)
-                carried += table[before, a] * load_panel(NEXT, a, b, 0)
-            store(matrices, k, b, 0, has_here * same + has_before * carried)
+        for odd in range(2):
+            # What spills into the next panel mirrors what stays, so one table serves both.
+            signs = (-has_before if odd else has_before) * load_panel(SIGNS, 0)
+            first = second = third = fourth = nothing()
+            for a in range(ORDER):
+                weight, signs = has_here * table[here, a] + table[before, a] * signs, -signs
+                first += weight * load_panel(SAME, a, odd, 0)
+                second += weight * load_panel(SAME, a, odd + 2, 0)
+                third += weight * load_panel(SAME, a, odd + 4, 0)
+                fourth += weight * load_panel(SAME, a, odd + 6, 0)
+            store(matrices, k, odd, 0, first)
+            store(matrices, k, odd + 2, 0, second)
+            store(matrices, k, odd + 4, 0, third)
+            store(matrices, k, odd + 6, 0, fourth)
     return matrices
 
 

@@ -25,8 +25,21 @@ from fastmaint.numerics.kernel import (
     is_free,
     objective_only,
     solve_each,
+    tiled,
 )
-from fastmaint.numerics.lanes import WIDTH, at_least, lane, load, some, splat, store, where
+from fastmaint.numerics.lanes import (
+    WIDTH,
+    Mask,
+    Vec,
+    at_least,
+    at_most,
+    lane,
+    load,
+    some,
+    splat,
+    store,
+    where,
+)
 from fastmaint.numerics.peaks import (
     FAR,
     INSIDE,
@@ -91,9 +104,9 @@ def _to_scale(plan: np.ndarray, point: int, number: float) -> float:
 
 
 @inline
-def _from_scale(focus: float, grain: float, place: float) -> float:
-    factor = 1.0 + grain * math.expm1(abs(place))
-    return focus * factor if place > 0.0 else focus / factor
+def _from_scale(focus: Vec, grain: Vec, place: Vec) -> Vec:
+    factor = 1.0 + grain * expm1(abs(place))
+    return focus * where(place > 0.0, factor, 1.0 / factor)
 
 
 @inline
@@ -153,6 +166,8 @@ def _sample(
             store(x, row, at, load(scan, MOST, at))
     call_solver(solve, x, n, counts, job, out, state.flags)
     weights, rates = job.weights, job.objective
+    tiled(out)
+    tiled(values)
     for at in range(0, n, WIDTH):
         least, most, highest = load(scan, LEAST, at), load(scan, MOST, at), splat(-math.inf)
         for column in range(len(counts)):
@@ -215,18 +230,55 @@ def _note_edge(
 
 
 @helper
+def _beside_leader(
+    lefts: np.ndarray, middles: np.ndarray, rights: np.ndarray, at: int
+) -> tuple[Vec, Vec]:
+    """The neighbouring samples of the count that is best in the middle."""
+    lead, left, right = load(middles, len(middles) - 1, at), splat(-math.inf), splat(-math.inf)
+    for column in range(len(middles) - 1):
+        leads = load(middles, column, at) == lead
+        left, right = (
+            where(leads, load(lefts, column, at), left),
+            where(leads, load(rights, column, at), right),
+        )
+    return left, right
+
+
+@inline
+def _stays_ahead(left: Vec, middle: Vec, right: Vec, tie: Vec) -> Mask:
+    """Whether a lead over another count, known at three samples, holds all the way between them.
+
+    A parabola dips by an eighth of its second difference at most, so the margin is wide.
+    """
+    margin = abs(left - 2.0 * middle + right) + 0.25 * abs(left - right) + 2.0 * tie
+    return at_most(at_most(left, right), middle) > margin
+
+
+@helper
 def _note_inner_peaks(state: State, n: int, k: int, samples: np.ndarray) -> None:
     """Keep the peaks at sample k - 1, now that both its neighbours are known."""
     scan = state.scan
+    tiled(samples)
     for at in range(0, n, WIDTH):
         highest = load(scan, HIGHEST, at)
         tie, scanning = state.line.tie * abs(highest), load(scan, MOST, at) > 0.0
-        noted = noted_left = noted_right = splat(math.inf)
+        noted = noted_left = noted_right = lead_left = lead_right = splat(math.inf)
+        lefts, middles, rights = samples[k % 3], samples[(k - 1) % 3], samples[(k - 2) % 3]
+        lead, known = load(middles, len(state.counts), at), False
         for column in range(len(state.counts)):
-            left, right = load(samples, k % 3, column, at), load(samples, (k - 2) % 3, column, at)
-            value = load(samples, (k - 1) % 3, column, at)
+            left, value, right = (
+                load(lefts, column, at),
+                load(middles, column, at),
+                load(rights, column, at),
+            )
             found = (value > left) & (value >= right) & scanning
+            if not some(found):
+                continue
+            if not known:
+                lead_left, lead_right = _beside_leader(lefts, middles, rights, at)
+                known = True
             found &= value + at_least(value - left, value - right) >= highest - tie
+            found &= ~_stays_ahead(lead_left - left, lead - value, lead_right - right, tie)
             if not some(found):
                 continue
             # Where the count has stopped mattering, the first count and the last speak for all.
@@ -263,8 +315,7 @@ def _scan(solve: Solver, x: np.ndarray, n: int, job: Job, state: State) -> None:
     while going:
         for at in range(0, n, WIDTH):
             place = load(scan, START, at) - k * load(scan, STRIDE, at)
-            factor = 1.0 + load(plan, GRAIN, at) * expm1(abs(place))
-            number = load(plan, FOCUS, at) * where(place > 0.0, factor, 1.0 / factor)
+            number = _from_scale(load(plan, FOCUS, at), load(plan, GRAIN, at), place)
             store(x, row, at, where(load(scan, MOST, at) > 0.0, number, load(x, row, at)))
         latest = samples[k % 3]
         _sample(solve, x, n, job, state, latest)
@@ -296,30 +347,38 @@ def _scan(solve: Solver, x: np.ndarray, n: int, job: Job, state: State) -> None:
 def _refine(solve: Solver, x: np.ndarray, n: int, job: Job, state: State) -> None:
     """Narrow the peaks. Scenarios that need more samples are packed together for the kernel."""
     line, plan, scan, counts, out = state.line, state.plan, state.scan, state.counts, state.out
-    packed, points, places = x.copy(), np.empty(TILE, np.int64), np.empty(TILE)
+    packed, points, places = x.copy(), np.empty(TILE, np.int64), np.zeros(TILE)
+    scales = plan.copy()
     for point in range(TILE):
         points[point] = point
     active = n
     for _ in range(200 + 20 * len(counts)):
         size, columns = 0, 0
-        for slot in range(active):
-            point = points[slot]
+        while size < active:
+            point = points[size]
             peaks, highest = state.peaks[point], scan[HIGHEST, point]
             state.sizes[point] = drop_hopeless(peaks, state.sizes[point], _floor(highest, line.tie))
             index, last = most_promising(peaks, state.sizes[point], 0.25 * line.tie * abs(highest))
-            if index < 0:
+            if index < 0:  # the last scenario takes the place of one that is done
+                active -= 1
+                points[size] = points[active]
+                for row in range(len(x)):
+                    packed[row, size] = packed[row, active]
                 continue
-            for row in range(x.shape[0] if slot != size else 0):
-                packed[row, size] = x[row, point]
-            points[size], places[size] = point, next_place(peaks[index], _grain(state, point))
-            number = _from_scale(plan[FOCUS, point], plan[GRAIN, point], places[size])
-            packed[line.number_row, size] = number
+            places[size] = next_place(peaks[index], _grain(state, point))
+            scales[FOCUS, size], scales[GRAIN, size] = plan[FOCUS, point], plan[GRAIN, point]
             if line.count_row >= 0:
                 packed[line.count_row, size] = counts[last]
             size, columns = size + 1, max(columns, last + 1)
-        active = size
         if active == 0:
             return
+        for at in range(0, active, WIDTH):
+            number = _from_scale(load(scales, FOCUS, at), load(scales, GRAIN, at), load(places, at))
+            store(packed, line.number_row, at, number)
+        for slot in range(
+            active, -(-active // WIDTH) * WIDTH
+        ):  # spare lanes must stay valid and cheap
+            packed[line.number_row, slot] = packed[line.number_row, active - 1]
         call_solver(solve, packed, active, counts[:columns], job, out, state.flags)
         for slot in range(active):
             point, place = points[slot], places[slot]
@@ -348,7 +407,7 @@ def _number_at(state: State, job: Job, point: int, index: int) -> float:
         return scan[HIGH if peak.kind == TOP_EDGE else LOW, point]
     shift = vertex(peak)[0]
     place = peak.place + shift if peak.left < peak.place + shift < peak.right else peak.place
-    return _from_scale(plan[FOCUS, point], plan[GRAIN, point], place)
+    return lane(_from_scale(splat(plan[FOCUS, point]), splat(plan[GRAIN, point]), splat(place)), 0)
 
 
 @helper

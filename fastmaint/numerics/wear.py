@@ -15,14 +15,13 @@ import numpy as np
 
 from fastmaint.numerics.elementary import decay, log1p
 from fastmaint.numerics.jit import helper, inline
-from fastmaint.numerics.lanes import Mask, Vec, at_least, at_most, some, splat, where
+from fastmaint.numerics.lanes import Mask, Vec, at_least, at_most, some, where
 
-# (1 - exp(-x)) / x on [0, 1], highest power first: a 50-digit Chebyshev interpolant.
-PHI = np.array([
-    1.0139109651721785e-10, -1.9309460924429584e-09, 2.4800370395064755e-08, -2.7530797703605593e-07,
-    2.7555417304955275e-06, -2.480149323714812e-05, 0.00019841266648210382, -0.001388888881612628,
-    0.008333333332267658, -0.04166666666657369, 0.16666666666666244, -0.49999999999999994,
-    1.0,
+BRIEF = 1.5
+# (x / (1 - exp(-x)) - 1 - x / 2) / x² up to BRIEF, in falling powers of x²: a 50-digit Chebyshev interpolant.
+BEND = np.array([
+    -2.711465649897461e-13, 1.3145337688150872e-11, -5.279770732577854e-10, 2.0876296548902406e-08,
+    -8.267193149544822e-07, 3.306878299548534e-05, -0.0013888888888810534, 0.08333333333333319,
 ])  # fmt: skip
 
 
@@ -93,42 +92,51 @@ def _any_stage(wear: Wear, cv2: Vec) -> Stage:
 
 
 @inline
-def brief_stage(wear: Wear) -> Stage:
-    """For a constant interval with x = a u and y = b u up to 1, as good policies have.
+def brief_series(wear: Wear) -> tuple[Vec, Vec]:
+    """For a constant interval with x = a u and y = b u up to BRIEF, as good policies have.
 
-    With φ(x) = (1 - exp(-x)) / x, all that is needed is φ(x) and (φ(y) - φ(x)) / (y - x). One pass of
-    Horner's rule gives both, with no exponential and no cancellation; even and odd powers go
-    separately, to halve the chain of dependent steps.
+    With B(x) = x / (1 - exp(-x)), a stage needs only B(x) and (B(y) - B(x)) / (y - x). B is even but
+    for x / 2, so one short pass of Horner's rule gives both, with no exponential and no cancellation.
     """
     x, y = (wear.defect + wear.shock) * wear.interval, wear.failure * wear.interval
     x2, y2 = x * x, y * y
-    even_slope, even = splat(PHI[0]), PHI[0] * x2 + PHI[2]
-    odd_slope, odd = splat(PHI[1]), PHI[1] * x2 + PHI[3]
-    for k in range(4, len(PHI) - 1, 2):
-        even_slope, even = even_slope * y2 + even, even * x2 + PHI[k]
-        odd_slope, odd = odd_slope * y2 + odd, odd * x2 + PHI[k + 1]
-    even_slope, even = even_slope * y2 + even, even * x2 + PHI[-1]
-    phi, slope = even + x * odd, (x + y) * (even_slope + y * odd_slope) + odd
-    intervals = 1.0 / (x * phi)
-    span = wear.interval * intervals
-    defects = wear.defect * span
-    finding = defects * (phi + y * slope)
-    return Stage(finding, span * phi, -defects * wear.interval * slope, intervals - 1.0 + finding)
+    bend = BEND[0] * x2 + BEND[1]
+    slope = BEND[0] * y2 + bend
+    for k in range(2, len(BEND)):
+        bend = bend * x2 + BEND[k]
+        slope = slope * y2 + bend
+    return bend * x2 + (0.5 * x + 1.0), slope * (x + y) + 0.5
+
+
+@inline
+def brief_stage(wear: Wear, at_x: Vec, slope: Vec) -> Stage:
+    x = (wear.defect + wear.shock) * wear.interval
+    rest = at_x - x * slope
+    at_y = rest + wear.failure * wear.interval * slope
+    inverse = 1.0 / (x * at_y)
+    defects, per_x = wear.defect * wear.interval * inverse, at_y * inverse
+    finding = defects * rest
+    return Stage(
+        finding,
+        wear.interval * per_x,
+        defects * wear.interval * slope,
+        at_x * per_x - 1.0 + finding,
+    )
 
 
 @inline
 def is_brief(wear: Wear, cv2: Vec) -> Mask:
     exposure = at_least(wear.defect + wear.shock, wear.failure) * wear.interval
-    return (exposure <= 1.0) & (cv2 == 0.0)
+    return (exposure <= BRIEF) & (cv2 == 0.0)
 
 
-@helper
+@inline
 def stage(wear: Wear, cv2: Vec) -> Stage:
     """Each lane by its own formula, so that its value does not depend on its neighbours."""
     brief = is_brief(wear, cv2)
     if not some(brief):
         return _any_stage(wear, cv2)
-    short = brief_stage(wear)
+    short = brief_stage(wear, *brief_series(wear))
     if not some(~brief):
         return short
     long = _any_stage(wear, cv2)

@@ -70,7 +70,7 @@ MODEL = Model(
     },
     policy={"age": 0.6},
     solve_seconds=lambda count: 5e-8,
-    search_seconds=3e-6,
+    search_seconds=5e-7,
     rules=rules,
     dynamics=DYNAMICS,
     idle=("age", math.inf),

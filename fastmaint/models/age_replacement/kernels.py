@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from fastmaint.models.age_replacement import MODEL
+from fastmaint.models.age_replacement.stationary import stationary_ages
 from fastmaint.models.ageing import plan_by_age
 from fastmaint.numerics import search
 from fastmaint.numerics.distributions import (
@@ -24,10 +25,11 @@ from fastmaint.numerics.distributions import (
     uptime,
 )
 from fastmaint.numerics.elementary import decay, exp, log
-from fastmaint.numerics.jit import entry, helper, inline
-from fastmaint.numerics.kernel import OPTIMIZE, SOLVE, Job, Solver, wants
+from fastmaint.numerics.jit import any_int, entry, helper, inline
+from fastmaint.numerics.kernel import OPTIMIZE, SOLVE, Job, Solver, is_free, solve_each, wants
 from fastmaint.numerics.lanes import WIDTH, at_most, lane, load, some, store, total, where
 from fastmaint.numerics.panels import NODES, WEIGHTS
+from fastmaint.numerics.status import OK
 
 X, R = MODEL.layout()
 LINE = search.Line(-1, X.age, len(MODEL.rates), tie=1e-11, ordered=False)
@@ -105,7 +107,24 @@ def optimize(
     out: np.ndarray,
     flags: np.ndarray,
 ) -> None:
-    plan = search.new_tables()[0]
+    plan, best = search.new_tables()
+    for at in range(0, n if is_free(job, X.age) else 0, WIDTH):
+        stationary_ages(x, at, job, best[search.NUMBER])
+    for point in range(n if is_free(job, X.age) else 0):
+        if best[search.NUMBER, point] > 0.0:
+            x[X.age, point] = best[search.NUMBER, point]
+            best[search.PENDING, point], best[search.STATUS, point] = 0.0, OK
+        else:
+            best[search.NUMBER, point] = 1.0
+    if search.any_pending(best, n):
+        _plan(x, n, job, plan)
+        search.search(solve, x, n, job, LINE, plan, any_int(0), best)
+    search.copy_status(best, n, flags)
+    solve_each(solve, x, n, LINE.count_row, job, out, flags)
+
+
+@helper
+def _plan(x: np.ndarray, n: int, job: Job, plan: np.ndarray) -> None:
     for at in range(0, n, WIDTH):
         life = load_life(x, X.lifetime, at)
         plan_by_age(life, life.scale * exp(at_most(log_support(life, 30.0)[1], 80.0)), at, plan)
@@ -113,4 +132,3 @@ def optimize(
         # Standing in preventive stops may be cheap, and then the cost dips again towards an age of 0.
         if x[X.preventive_time, point] > 0.0:
             plan[search.QUIET, point] = 0.0
-    search.search_and_solve(solve, x, n, job, LINE, plan, out, flags)

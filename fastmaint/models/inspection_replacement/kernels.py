@@ -10,7 +10,6 @@ from fastmaint.models.inspection_replacement.stages import (
     element,
     first_wear,
     given_wear,
-    grown,
     held_in_range,
     is_staged,
     safe_stages,
@@ -27,6 +26,7 @@ from fastmaint.numerics.kernel import (
     flag,
     most_needed,
     solve_each,
+    tiled,
     wants,
 )
 from fastmaint.numerics.lanes import (
@@ -42,16 +42,17 @@ from fastmaint.numerics.lanes import (
     where,
 )
 from fastmaint.numerics.status import INACCURATE
-from fastmaint.numerics.wear import Stage, Wear, brief_stage, is_brief, stage
+from fastmaint.numerics.wear import Stage, Wear, brief_series, brief_stage, is_brief, stage
 
 RATES = len(MODEL.rates)
 FREE = SPACING.code("free")
-LINE = search.Line(X.stages, X.interval, RATES, tie=1e-11, ordered=True)
+LINE = search.Line(X.stages, X.interval, 1, tie=1e-11, ordered=True)
 USUAL_STAGES, MOST_STAGES = 100, MODEL.count_limit
 # The rows of a tile's running totals. PAUSE is the next repair's time, times the chance of reaching
 # this stage, as either alone may overflow. HELD is 1 once growth had to stop, and 2 if that mattered.
 DEFECT, SHOCK, FAILURE, INTERVAL, CV2, REACH, PAUSE, HELD = range(8)
 NORMAL, ABNORMAL, STOPPED, INSPECTIONS, REPAIRS = range(8, 13)
+AT_X, SLOPE, FINDING, LONG = range(13, 17)  # from one loop of a stage to the next
 
 
 @inline
@@ -106,47 +107,86 @@ def _hold_in_range(state: np.ndarray, at: int) -> None:
 
 
 @inline
-def _pass_stage(
-    state: np.ndarray, x: np.ndarray, at: int, now: Stage, out: np.ndarray, column: int
-) -> None:
-    """Add a stage to the cycle, write the rates if a cycle that ends here is wanted, and repair."""
+def _add_stage(state: np.ndarray, at: int, now: Stage) -> None:
     reach = load(state, REACH, at)
     _add(state, NORMAL, at, reach * now.normal)
     _add(state, ABNORMAL, at, reach * now.abnormal)
     _add(state, INSPECTIONS, at, reach * now.inspections)
-    if column >= 0:
-        normal, abnormal = load(state, NORMAL, at), load(state, ABNORMAL, at)
-        cycles = 1.0 / (normal + abnormal + load(state, STOPPED, at))
-        store(out, column, R.normal_availability, at, normal * cycles)
-        store(out, column, R.abnormal_availability, at, abnormal * cycles)
-        store(out, column, R.inspection_frequency, at, load(state, INSPECTIONS, at) * cycles)
-        store(out, column, R.replacement_frequency, at, cycles)
-        store(out, column, R.repair_frequency, at, load(state, REPAIRS, at) * cycles)
-    reach, pause = reach * now.finding, load(state, PAUSE, at) * now.finding
-    store(state, REACH, at, reach)
-    _add(state, REPAIRS, at, reach)
-    _add(state, STOPPED, at, pause)
-    store(state, PAUSE, at, pause * load(x, X.repair_time_growth, at))
-    _store_wear(state, at, grown(_load_wear(state, at), x, at))
+    store(state, FINDING, at, now.finding)
 
 
 @helper
-def _pass_brief_stages(
-    state: np.ndarray, x: np.ndarray, at: int, n: int, out: np.ndarray, column: int
-) -> int:
-    """The hot loop, kept free of calls. Returns where it met a vector that is not brief."""
-    while at < n and not some(~is_brief(_load_wear(state, at), load(state, CV2, at))):
-        _pass_stage(state, x, at, brief_stage(_load_wear(state, at)), out, column)
-        at += WIDTH
-    return at
+def _add_long_stage(state: np.ndarray, at: int) -> None:
+    tiled(state)
+    _add_stage(state, at, stage(_load_wear(state, at), load(state, CV2, at)))
+
+
+@inline
+def _write_income(state: np.ndarray, x: np.ndarray, at: int, out: np.ndarray, column: int) -> None:
+    normal, abnormal = load(state, NORMAL, at), load(state, ABNORMAL, at)
+    earned = load(x, X.normal_income, at) * normal - load(x, X.replacement_cost, at)
+    earned += load(x, X.abnormal_income, at) * abnormal
+    earned -= load(x, X.inspection_cost, at) * load(state, INSPECTIONS, at)
+    earned -= load(x, X.repair_cost, at) * load(state, REPAIRS, at)
+    store(out, column, 0, at, earned / (normal + abnormal + load(state, STOPPED, at)))
+
+
+@inline
+def _write_rates(state: np.ndarray, at: int, out: np.ndarray, column: int) -> None:
+    normal, abnormal = load(state, NORMAL, at), load(state, ABNORMAL, at)
+    cycles = 1.0 / (normal + abnormal + load(state, STOPPED, at))
+    store(out, column, R.normal_availability, at, normal * cycles)
+    store(out, column, R.abnormal_availability, at, abnormal * cycles)
+    store(out, column, R.inspection_frequency, at, load(state, INSPECTIONS, at) * cycles)
+    store(out, column, R.replacement_frequency, at, cycles)
+    store(out, column, R.repair_frequency, at, load(state, REPAIRS, at) * cycles)
+
+
+@inline
+def _scale(state: np.ndarray, row: int, at: int, factor: Vec) -> None:
+    store(state, row, at, load(state, row, at) * factor)
+
+
+@inline
+def _repair(state: np.ndarray, x: np.ndarray, at: int) -> None:
+    _scale(state, REACH, at, load(state, FINDING, at))
+    _add(state, REPAIRS, at, load(state, REACH, at))
+    _scale(state, PAUSE, at, load(state, FINDING, at))
+    _add(state, STOPPED, at, load(state, PAUSE, at))
+    _scale(state, PAUSE, at, load(x, X.repair_time_growth, at))
+    _scale(state, DEFECT, at, load(x, X.defect_rate_growth, at))
+    _scale(state, SHOCK, at, load(x, X.shock_rate_growth, at))
+    _scale(state, FAILURE, at, load(x, X.failure_rate_growth, at))
+    _scale(state, INTERVAL, at, load(x, X.interval_growth, at))
 
 
 @helper
 def _pass_stages(state: np.ndarray, x: np.ndarray, n: int, out: np.ndarray, column: int) -> None:
-    at = _pass_brief_stages(state, x, any_int(0), n, out, column)
-    while at < n:
-        _pass_stage(state, x, at, stage(_load_wear(state, at), load(state, CV2, at)), out, column)
-        at = _pass_brief_stages(state, x, at + WIDTH, n, out, column)
+    """Add a stage to each cycle, write the rates if a cycle that ends here is wanted, and repair.
+
+    These are the hot loops. Each is short enough to keep its values in registers.
+    """
+    tiled(state)
+    tiled(x)
+    tiled(out)
+    for at in range(0, n, WIDTH):
+        state[LONG, at] = some(~is_brief(_load_wear(state, at), load(state, CV2, at)))
+        if not state[LONG, at]:
+            at_x, slope = brief_series(_load_wear(state, at))
+            store(state, AT_X, at, at_x)
+            store(state, SLOPE, at, slope)
+    for at in range(0, n, WIDTH):
+        if state[LONG, at]:
+            _add_long_stage(state, at)
+        else:
+            series = load(state, AT_X, at), load(state, SLOPE, at)
+            _add_stage(state, at, brief_stage(_load_wear(state, at), *series))
+    for at in range(0, n, WIDTH):
+        if column >= 0 and out.shape[1] == 1:  # a search, which needs only the income
+            _write_income(state, x, at, out, column)
+        elif column >= 0:
+            _write_rates(state, at, out, column)
+        _repair(state, x, at)
 
 
 @entry(SOLVE)
@@ -154,7 +194,8 @@ def solve(
     x: np.ndarray, n: int, counts: np.ndarray, job: Job, out: np.ndarray, flags: np.ndarray
 ) -> None:
     # The totals live in memory and the stages loop outside, as registers could not hold them all.
-    state, needed = np.empty((REPAIRS + 1, TILE)), 0
+    state, needed = np.empty((LONG + 1, TILE)), 0
+    tiled(x)
     staged, safe, column = is_staged(job), safe_stages(x, n, counts[-1]), 0
     for at in range(0, n, WIDTH):
         _begin(state, x, at)
@@ -220,7 +261,9 @@ def optimize(
     for point in range(n):
         free[point] = x[X.spacing, point] == FREE
         best[search.PENDING, point] = not free[point]
-    search.search(solve, x, n, job, LINE, plan, usual, best)
+    # Pricing in the kernel spares each sample the writing and reading of five rates.
+    income = Job(*job[:4], np.zeros(1, np.int64), np.ones((1, TILE)), *job[6:])
+    search.search(solve, x, n, income, LINE, plan, usual, best)
     for point in range(n):
         best[search.PENDING, point] *= most > usual
         if best[search.VALUE, point] < 0.0 and not free[point]:
@@ -228,7 +271,7 @@ def optimize(
             # stages and very short intervals bring about. So nothing can be ruled out.
             best[search.PENDING, point], plan[search.QUIET, point] = 1.0, 0.0
     if search.any_pending(best, n):
-        search.search(solve, x, n, job, LINE, plan, most, best)
+        search.search(solve, x, n, income, LINE, plan, most, best)
     search.copy_status(best, n, flags)
     solve_each(solve, x, n, X.stages, job, out, flags)
     for at in range(0, n, WIDTH):

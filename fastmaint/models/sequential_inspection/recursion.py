@@ -17,6 +17,7 @@ from fastmaint.numerics.jit import helper, inline
 from fastmaint.numerics.lanes import Vec, at_least, at_most, load, some, splat, where
 
 X, R = MODEL.layout()
+FAINT = 1e-280
 
 
 class Walk(NamedTuple):
@@ -53,9 +54,9 @@ def offset_of(x: np.ndarray, at: int) -> Vec:
 
 
 @helper
-def _far_log(walk: Walk, y: Vec) -> Vec:
+def _far_log(y: Vec, before: Vec, step: Vec, pace: Vec) -> Vec:
     """The next y, even where the age has overflowed: it grows by the factor exp(step) / pace."""
-    return where(y < math.inf, y, at_most(walk.y + walk.step - log(walk.pace), 1e100))
+    return where(y < math.inf, y, at_most(before + step - log(pace), 1e100))
 
 
 @helper
@@ -67,30 +68,47 @@ def _early_ratio(life: Life, before: Vec, age: Vec) -> Vec:
 
 
 @inline
-def advance(life: Life, walk: Walk, offset: Vec) -> Walk:
-    """Go on by `walk.gap` to the next inspection."""
+def next_age(life: Life, walk: Walk) -> tuple[Vec, Vec]:
+    """The age at the next inspection, and its y."""
     age = walk.age + walk.gap
     y = log(age / life.scale)
-    if some(y == math.inf):
-        y = _far_log(walk, y)
-    cumulative, pace, slope = hazards_at_log(life, age, y)
-    step = at_least(cumulative - walk.cumulative, 0.0)
-    kept, lost = decay(step)
-    ratio = lost / pace
-    if some(pace < 1e-280):
-        ratio = where(pace < 1e-280, _early_ratio(life, walk.age, age), ratio)
+    return age, _far_log(y, walk.y, walk.step, walk.pace) if some(y == math.inf) else y
+
+
+@inline
+def next_gap(
+    life: Life, before: Vec, walk: Walk, offset: Vec, early: bool
+) -> tuple[Vec, Vec, Vec, Vec]:
+    """The last four fields of a walk whose others have moved on from the age `before`.
+
+    `early` says whether the pace of some lane is below FAINT.
+    """
+    kept, lost = decay(walk.step)
+    ratio = lost / walk.pace
+    if early:
+        ratio = where(walk.pace < FAINT, _early_ratio(life, before, walk.age), ratio)
     exposed, alive = walk.held + walk.wait, walk.alive * kept
-    gap = where(age < math.inf, at_least(age * ratio / kept - offset, 0.0), math.inf)
-    wait = at_least(exposed * ratio - offset * alive, 0.0)
-    return Walk(age, y, cumulative, pace, slope, step, alive, exposed * kept, gap, wait)
+    gap = where(walk.age < math.inf, at_least(walk.age * ratio / kept - offset, 0.0), math.inf)
+    return alive, exposed * kept, gap, at_least(exposed * ratio - offset * alive, 0.0)
+
+
+@inline
+def advance(life: Life, walk: Walk, offset: Vec) -> Walk:
+    """Go on by `walk.gap` to the next inspection."""
+    age, y = next_age(life, walk)
+    cumulative, pace, slope = hazards_at_log(life, age, y)
+    moved = (age, y, cumulative, pace, slope, at_least(cumulative - walk.cumulative, 0.0))
+    return Walk(
+        *moved, *next_gap(life, walk.age, Walk(*moved, *walk[6:]), offset, some(pace < FAINT))
+    )
 
 
 @inline
 def carry_error(
-    before: Walk, walk: Walk, offset: Vec, age_error: Vec, gap_error: Vec
+    old_age: Vec, old_pace: Vec, walk: Walk, offset: Vec, age_error: Vec, gap_error: Vec
 ) -> tuple[Vec, Vec]:
     """How far rounding has moved the age and the next interval, by the linearised recursion."""
-    density_ratio = before.pace / before.age * walk.age / walk.pace * exp(walk.step)
+    density_ratio = old_pace / old_age * walk.age / walk.pace * exp(walk.step)
     density_ratio = where(density_ratio < math.inf, density_ratio, 0.0)
     moved = age_error + gap_error
     gap_error = (
