@@ -85,3 +85,34 @@ def test_sequential_inspection(family, spacing):
         "downtime_cost": 1,
     }
     assert_unbeaten("sequential_inspection", params, grid, 1e-9, objective="cost_rate")
+
+
+def test_a_count_that_still_rises_keeps_the_scan_going():
+    """Many stages with growing intervals want a first interval far below that of one stage."""
+    p = fm.example("inspection_replacement") | {"interval_growth": 1.2, "failure_rate_growth": 1.0}
+    p |= {"defect_rate_growth": 0.93, "repair_time_growth": 1, "defect_rate": 0.0075}
+    p |= {"failure_rate": np.geomspace(1e-4, 1e-2, 12), "inspection_cost": np.geomspace(1, 1e3, 12)}
+    p |= {"replacement_cost": np.geomspace(1e4, 1e6, 6), "repair_cost": 300, "abnormal_income": 500}
+    best = fm.optimize("inspection_replacement", p, bounds={"stages": (1, 40)}).income_rate
+    axes = {"stages": range(1, 41), "interval": np.geomspace(1e-3, 1e3, 300)}
+    grid = fm.evaluate("inspection_replacement", p | axes, outputs=["income_rate"]).income_rate
+    assert (best >= grid.max(["stages", "interval"]) - 1e-9 * abs(best)).all()
+
+
+def test_two_counts_that_cross_between_samples():
+    """At every sample near the peak nine stages lead, yet eight are best."""
+    p = {"defect_rate": 0.001899085, "shock_rate": 0.000172336, "failure_rate": 0.2094811}
+    p |= {
+        "defect_rate_growth": 1.4822676,
+        "shock_rate_growth": 1.1092179,
+        "failure_rate_growth": 1.2854968,
+    }
+    p |= {"interval_growth": 0.9462184, "repair_time": 22.74474, "repair_time_growth": 1.3574568}
+    p |= {"replacement_time": 11.3088, "normal_income": 2900, "abnormal_income": 217.6776}
+    p |= {"inspection_cost": 348.1183, "replacement_cost": 2445308, "repair_cost": 1479.17}
+    each = fm.optimize("inspection_replacement", p | {"stages": range(1, 41)}).income_rate
+    assert (
+        fm.optimize("inspection_replacement", p, bounds={"stages": (1, 40)}).stages
+        == each.idxmax()
+        == 8
+    )

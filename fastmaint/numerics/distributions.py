@@ -68,7 +68,7 @@ def log_age_density(life: Life, y: Vec) -> Vec:
     if life.family == LOGNORMAL:
         return k * exp(-0.5 * (k * y) * (k * y) - HALF_LOG_2PI)
     if life.family == WEIBULL:
-        z = exp(at_most(k * y, 700.0))
+        z = lean_exp(at_most(k * y, 700.0))
         return k * z * decay(z)[0]
     z = decay(abs(k * y))[0]
     return k * z / ((1.0 + z) * (1.0 + z))

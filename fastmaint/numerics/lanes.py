@@ -194,6 +194,13 @@ def some(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     return builder.icmp_unsigned("!=", builder.bitcast(bits, ir.IntType(4)), ir.IntType(4)(0))
 
 
+@_primitive(lambda mask: types.int64)
+def lane_bits(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    """lane_bits(mask): an integer whose bit k is set if the mask holds in lane k."""
+    bits = builder.bitcast(_holds(builder, args[0]), ir.IntType(sig.args[0].width))
+    return builder.zext(bits, ir.IntType(64))
+
+
 @_primitive(lambda x, index: types.float64 if isinstance(x, VecType) else types.boolean)
 def lane(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     """lane(x, index): one lane of a Vec or a Mask."""

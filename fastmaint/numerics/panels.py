@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fastmaint.numerics.distributions import Life, log_age_density, log_support, log_width, tails
-from fastmaint.numerics.elementary import exp
+from fastmaint.numerics.elementary import lean_exp
 from fastmaint.numerics.jit import allocator, helper, inline
 from fastmaint.numerics.lanes import WIDTH, Vec, lane, load, loader, splat, store, total
 
@@ -66,7 +66,7 @@ def _add_piece(
     """Add to panel k's moments the part of a distribution between two values of log(age / scale)."""
     y = low + (high - low) * load(NODES, 0)
     mass = (high - low) * load(WEIGHTS, 0) * log_age_density(life, y)
-    t = 2.0 * (exp(y) * per_panel - k) - 1.0
+    t = 2.0 * (lean_exp(y) * per_panel - k) - 1.0
     before, now = mass, mass * t
     row[0] += total(mass)
     for a in range(1, ORDER + 1):

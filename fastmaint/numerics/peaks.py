@@ -88,7 +88,7 @@ def narrow(peak: Peak, place: float, value: float) -> None:
         peak.left, peak.left_value = place, value
 
 
-@helper
+@inline
 def drop_hopeless(peaks: np.ndarray, size: int, floor: float) -> int:
     """Keep the peaks that may reach `floor`, and say how many they are."""
     kept = 0

@@ -12,6 +12,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from fastmaint.numerics import status
 from fastmaint.numerics.elementary import expm1
@@ -34,6 +35,7 @@ from fastmaint.numerics.lanes import (
     at_least,
     at_most,
     lane,
+    lane_bits,
     load,
     some,
     splat,
@@ -56,14 +58,17 @@ from fastmaint.numerics.peaks import (
 )
 
 # The plan. Above TOP the objective only creeps towards its limit. Below QUIET it does not turn up
-# again once it falls. FLOOR is the default lower limit, and STEP the scan's spacing in logarithms.
+# again once it falls at every count. FLOOR is the default lower limit, and STEP the scan's spacing
+# in logarithms.
 # Around FOCUS the scale is stretched, down to a relative distance of GRAIN; with 1 it is not.
 TOP, QUIET, FLOOR, STEP, FOCUS, GRAIN = range(6)
 # The best table. A scenario is searched while its PENDING is set, which a search leaves set if the
 # best count is the largest that it tried.
 VALUE, COUNT, NUMBER, STATUS, PENDING = range(5)
-# The scan's own rows.
-START, STRIDE, STEPS, LOW, HIGH, LEAST, MOST, HIGHEST, TROUBLE = range(9)
+# The scan's own rows. RISE is the most that any count gained in the latest step.
+START, STRIDE, STEPS, LOW, HIGH, LEAST, MOST, HIGHEST, RISE, TROUBLE = range(10)
+# Counts whose values differ by less than this share of their bend may cross between two samples.
+CLOSE = 0.03
 
 
 class Line(NamedTuple):
@@ -182,7 +187,7 @@ def _sample(
         store(scan, HIGHEST, at, at_least(load(scan, HIGHEST, at), highest))
 
 
-@helper
+@inline
 def _note(state: State, point: int, column: int, kind: int, places: tuple, values: tuple) -> None:
     """Add a peak from three rising places and the values there."""
     peaks, size = state.peaks[point], state.sizes[point]
@@ -245,12 +250,12 @@ def _beside_leader(
 
 
 @inline
-def _stays_ahead(left: Vec, middle: Vec, right: Vec, tie: Vec) -> Mask:
+def _stays_ahead(left: Vec, middle: Vec, right: Vec, slack: Vec) -> Mask:
     """Whether a lead over another count, known at three samples, holds all the way between them.
 
     A parabola dips by an eighth of its second difference at most, so the margin is wide.
     """
-    margin = abs(left - 2.0 * middle + right) + 0.25 * abs(left - right) + 2.0 * tie
+    margin = abs(left - 2.0 * middle + right) + 0.25 * abs(left - right) + slack
     return at_most(at_most(left, right), middle) > margin
 
 
@@ -264,13 +269,14 @@ def _note_inner_peaks(state: State, n: int, k: int, samples: np.ndarray) -> None
         tie, scanning = state.line.tie * abs(highest), load(scan, MOST, at) > 0.0
         noted = noted_left = noted_right = lead_left = lead_right = splat(math.inf)
         lefts, middles, rights = samples[k % 3], samples[(k - 1) % 3], samples[(k - 2) % 3]
-        lead, known = load(middles, len(state.counts), at), False
+        lead, known, rise = load(middles, len(state.counts), at), False, splat(0.0)
         for column in range(len(state.counts)):
             left, value, right = (
                 load(lefts, column, at),
                 load(middles, column, at),
                 load(rights, column, at),
             )
+            rise = at_least(rise, left - value)
             found = (value > left) & (value >= right) & scanning
             if not some(found):
                 continue
@@ -278,7 +284,8 @@ def _note_inner_peaks(state: State, n: int, k: int, samples: np.ndarray) -> None
                 lead_left, lead_right = _beside_leader(lefts, middles, rights, at)
                 known = True
             found &= value + at_least(value - left, value - right) >= highest - tie
-            found &= ~_stays_ahead(lead_left - left, lead - value, lead_right - right, tie)
+            slack = 2.0 * tie + CLOSE * (2.0 * value - left - right)
+            found &= ~_stays_ahead(lead_left - left, lead - value, lead_right - right, slack)
             if not some(found):
                 continue
             # Where the count has stopped mattering, the first count and the last speak for all.
@@ -287,14 +294,15 @@ def _note_inner_peaks(state: State, n: int, k: int, samples: np.ndarray) -> None
                 found &= ~(change < 0.25 * tie)
             noted, noted_left = where(found, value, noted), where(found, left, noted_left)
             noted_right = where(found, right, noted_right)
-            for offset in range(WIDTH):
-                if lane(found, offset):
-                    point = at + offset
-                    stride = scan[STRIDE, point]
-                    place = scan[START, point] - (k - 1) * stride
-                    values = (lane(left, offset), lane(value, offset), lane(right, offset))
-                    places = (place - stride, place, place + stride)
-                    _note(state, point, column, any_int(INSIDE), places, values)
+            bits = lane_bits(found)
+            while bits:
+                point, bits = at + trailing_zeros(bits), bits & (bits - 1)
+                stride = scan[STRIDE, point]
+                place = scan[START, point] - (k - 1) * stride
+                values = (lefts[column, point], middles[column, point], rights[column, point])
+                places = (place - stride, place, place + stride)
+                _note(state, point, column, any_int(INSIDE), places, values)
+        store(scan, RISE, at, rise)
 
 
 @allocator
@@ -329,6 +337,7 @@ def _scan(solve: Solver, x: np.ndarray, n: int, job: Job, state: State) -> None:
                 continue
             start, at_floor = scan[START, point], k == scan[STEPS, point]
             falling = latest[last, point] < _floor(samples[(k - 1) % 3, last, point], 1e-6)
+            falling &= scan[RISE, point] <= state.line.tie * abs(scan[HIGHEST, point])
             if at_floor:
                 place, rows = start - k * scan[STRIDE, point], (k % 3, (k - 1) % 3, (k - 2) % 3)
                 _note_edge(state, point, any_int(LOW_EDGE), place, samples, rows)
@@ -344,13 +353,30 @@ def _scan(solve: Solver, x: np.ndarray, n: int, job: Job, state: State) -> None:
 
 
 @allocator
+def _pack_by_count(
+    state: State, x: np.ndarray, n: int, points: np.ndarray, packed: np.ndarray
+) -> None:
+    """Largest counts first, as a vector costs what its largest does."""
+    last = np.zeros(n, np.int64)
+    for point in range(n):
+        for index in range(state.sizes[point]):
+            last[point] = max(last[point], state.peaks[point, index].column)
+        slot = point
+        while slot > 0 and last[points[slot - 1]] < last[point]:
+            points[slot], slot = points[slot - 1], slot - 1
+        points[slot] = point
+    for row in range(len(x) if len(state.counts) > 1 else 0):
+        for slot in range(n):
+            packed[row, slot] = x[row, points[slot]]
+
+
+@allocator
 def _refine(solve: Solver, x: np.ndarray, n: int, job: Job, state: State) -> None:
     """Narrow the peaks. Scenarios that need more samples are packed together for the kernel."""
     line, plan, scan, counts, out = state.line, state.plan, state.scan, state.counts, state.out
     packed, points, places = x.copy(), np.empty(TILE, np.int64), np.zeros(TILE)
     scales = plan.copy()
-    for point in range(TILE):
-        points[point] = point
+    _pack_by_count(state, x, n, points, packed)
     active = n
     for _ in range(200 + 20 * len(counts)):
         size, columns = 0, 0
@@ -379,6 +405,8 @@ def _refine(solve: Solver, x: np.ndarray, n: int, job: Job, state: State) -> Non
             active, -(-active // WIDTH) * WIDTH
         ):  # spare lanes must stay valid and cheap
             packed[line.number_row, slot] = packed[line.number_row, active - 1]
+            if line.count_row >= 0:
+                packed[line.count_row, slot] = packed[line.count_row, active - 1]
         call_solver(solve, packed, active, counts[:columns], job, out, state.flags)
         for slot in range(active):
             point, place = points[slot], places[slot]

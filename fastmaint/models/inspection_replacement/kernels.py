@@ -8,6 +8,7 @@ from fastmaint.models.inspection_replacement.stages import (
     R,
     X,
     element,
+    fastest,
     first_wear,
     given_wear,
     held_in_range,
@@ -53,6 +54,7 @@ USUAL_STAGES, MOST_STAGES = 100, MODEL.count_limit
 DEFECT, SHOCK, FAILURE, INTERVAL, CV2, REACH, PAUSE, HELD = range(8)
 NORMAL, ABNORMAL, STOPPED, INSPECTIONS, REPAIRS = range(8, 13)
 AT_X, SLOPE, FINDING, LONG = range(13, 17)  # from one loop of a stage to the next
+NEEDED = 17  # the most stages of a vector
 
 
 @inline
@@ -194,15 +196,20 @@ def solve(
     x: np.ndarray, n: int, counts: np.ndarray, job: Job, out: np.ndarray, flags: np.ndarray
 ) -> None:
     # The totals live in memory and the stages loop outside, as registers could not hold them all.
-    state, needed = np.empty((LONG + 1, TILE)), 0
+    state = np.empty((NEEDED + 1, TILE))
     tiled(x)
     staged, safe, column = is_staged(job), safe_stages(x, n, counts[-1]), 0
     for at in range(0, n, WIDTH):
         _begin(state, x, at)
-        needed = max(needed, most_needed(x, X.stages, at))
-    for index in range(min(needed, counts[-1])):
+        state[NEEDED, at] = most_needed(x, X.stages, at)
+    end = n
+    for index in range(counts[-1]):
+        while end > 0 and state[NEEDED, (end - 1) // WIDTH * WIDTH] <= index:
+            end = (end - 1) // WIDTH * WIDTH
+        if end == 0:
+            break
         ending = column if index + 1 == counts[column] else -1
-        for at in range(0, n if staged or index >= safe or job.length else 0, WIDTH):
+        for at in range(0, end if staged or index >= safe or job.length else 0, WIDTH):
             if staged:
                 _take_given(state, x, at, job, index)
             if index >= safe:
@@ -211,7 +218,7 @@ def solve(
                     flag(flags, column, at, load(state, HELD, at) == 2.0, INACCURATE)
             for later in range(column, len(counts) if index < job.length else 0):
                 store(out, later, RATES + index, at, load(state, INTERVAL, at))
-        _pass_stages(state, x, n, out, ending)
+        _pass_stages(state, x, end, out, ending)
         column += ending >= 0
     for at in range(0, n if wants(job, R.uninspected_normal) else 0, WIDTH):
         _write_uninspected(x, at, job, out, len(counts))
@@ -227,7 +234,7 @@ def _write_uninspected(x: np.ndarray, at: int, job: Job, out: np.ndarray, column
 
 
 @helper
-def _plan(x: np.ndarray, n: int, job: Job, plan: np.ndarray) -> None:
+def _plan(x: np.ndarray, n: int, job: Job, most: int, plan: np.ndarray) -> None:
     """Where the first stage's interval can matter. Later stages are only reached through it."""
     for at in range(0, n, WIDTH):
         wear = given_wear(first_wear(x, at), x, at, job, any_int(0))
@@ -238,9 +245,13 @@ def _plan(x: np.ndarray, n: int, job: Job, plan: np.ndarray) -> None:
         stake = load(x, X.replacement_cost, at) + load(x, X.repair_cost, at) + incomes / slow
         balance = sqrt(load(x, X.inspection_cost, at) / at_least(stake, 1e-300) / a / b)
         quiet = at_least(at_most(0.5 * balance, 0.1 / fast), 1e-9 / fast)
+        store(plan, search.FLOOR, at, 1e-3 * at_most(quiet, 1e-6 / fast))
+        if not is_staged(job):  # with intervals this short in every stage, each count has one peak
+            quiet = at_least(
+                quiet, 0.1 / fastest(x, at, splat(float(most)) if most else load(x, X.stages, at))
+            )
         store(plan, search.TOP, at, where(load(x, X.interval_cv, at) > 0.0, 1e6, 40.0) / slow)
         store(plan, search.QUIET, at, quiet)
-        store(plan, search.FLOOR, at, 1e-3 * at_most(quiet, 1e-6 / fast))
         store(plan, search.STEP, at, 0.6)
         store(plan, search.FOCUS, at, 1.0 / fast)
 
@@ -255,8 +266,8 @@ def optimize(
     flags: np.ndarray,
 ) -> None:
     plan, best = search.new_tables()
-    _plan(x, n, job, plan)
     usual, most = search.count_limits(job, X.stages, USUAL_STAGES, MOST_STAGES)
+    _plan(x, n, job, most, plan)
     free = np.zeros(TILE, np.bool_)
     for point in range(n):
         free[point] = x[X.spacing, point] == FREE

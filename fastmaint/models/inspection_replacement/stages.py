@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fastmaint.models.inspection_replacement import MODEL
+from fastmaint.numerics.elementary import exp, log
 from fastmaint.numerics.jit import any_int, helper, inline
 from fastmaint.numerics.kernel import Job
 from fastmaint.numerics.lanes import (
@@ -88,6 +89,16 @@ def safe_stages(x: np.ndarray, n: int, stages: int) -> int:
         ):
             low, high = at_most(low, load(x, row, at)), at_least(high, load(x, row, at))
     return int(min(float(stages), 92.0 / math.log(max(largest(high), largest(1.0 / low)))))
+
+
+@helper
+def fastest(x: np.ndarray, at: int, stages: Vec) -> Vec:
+    """A bound on rate × interval in any of the stages, over the first interval."""
+    wear, wider = first_wear(x, at), load(x, X.interval_growth, at)
+    early = at_least(load(x, X.defect_rate_growth, at), load(x, X.shock_rate_growth, at))
+    leaving = (wear.defect + wear.shock) * exp(stages * log(at_least(early * wider, 1.0)))
+    late = at_least(load(x, X.failure_rate_growth, at) * wider, 1.0)
+    return at_least(leaving, wear.failure * exp(stages * log(late)))
 
 
 @inline

@@ -22,9 +22,9 @@ from fastmaint.models.sequential_inspection.recursion import (
     offset_of,
 )
 from fastmaint.numerics.distributions import Life, hazards_at_log, load_life, uptime
-from fastmaint.numerics.elementary import is_normal, lean_log
+from fastmaint.numerics.elementary import decay, is_normal, lean_log
 from fastmaint.numerics.families import LOGLOGISTIC
-from fastmaint.numerics.jit import allocator, entry, helper, inline
+from fastmaint.numerics.jit import entry, helper, inline
 from fastmaint.numerics.kernel import SOLVE, TILE, Job, flag, most_needed, tiled, wants
 from fastmaint.numerics.lanes import WIDTH, Vec, at_least, load, some, store, where
 from fastmaint.numerics.status import INACCURATE, INVALID
@@ -112,7 +112,9 @@ def _set_early_gap(state: np.ndarray, x: np.ndarray, at: int) -> None:
 
 
 @helper
-def _advance(state: np.ndarray, x: np.ndarray, n: int, index: int, always: bool) -> None:
+def _advance(
+    state: np.ndarray, x: np.ndarray, n: int, index: int, always: bool, goes_on: bool
+) -> None:
     """The hot step, in three short loops that keep nothing in registers across a rare branch.
 
     A walk whose remaining chance no longer counts stands still.
@@ -145,7 +147,9 @@ def _advance(state: np.ndarray, x: np.ndarray, n: int, index: int, always: bool)
             store(state, PACE, at, pace)
             store(state, SLOPE, at, slope)
     for at in range(0, n, WIDTH):
-        if state[MOVING, at] and some(load(state, PACE, at) < FAINT):
+        if state[MOVING, at] and not goes_on:
+            store(state, ALIVE, at, load(state, ALIVE, at) * decay(load(state, STEP, at))[0])
+        elif state[MOVING, at] and some(load(state, PACE, at) < FAINT):
             _set_early_gap(state, x, at)
         elif state[MOVING, at]:
             _set_next_gap(state, x, at, False)
@@ -195,11 +199,18 @@ def _write(
         flag(flags, column, at, (load(state, DOUBTFUL, at) > 0.0) & ~never, INACCURATE)
 
 
-@allocator
+@helper
 def _solve_lanes(
-    x: np.ndarray, n: int, counts: np.ndarray, job: Job, out: np.ndarray, flags: np.ndarray
+    state: np.ndarray,
+    x: np.ndarray,
+    n: int,
+    counts: np.ndarray,
+    job: Job,
+    out: np.ndarray,
+    flags: np.ndarray,
 ) -> None:
-    state, needed, column = np.empty((STALE + 1, TILE)), 0, 0
+    needed = column = 0
+    tiled(state)
     tiled(x)
     replaced = given = job.sequences[X.schedule, 1] > 0
     # Availability is stationary in the ages, so it outlasts the recursion's growing error. They do not.
@@ -215,7 +226,7 @@ def _solve_lanes(
             never = load(x, X.first_interval, at) == math.inf
             for later in range(column, len(counts) if index < job.length else 0):
                 store(out, later, RATES + index, at, where(never, math.inf, load(state, GAP, at)))
-        _advance(state, x, n, index, watched or index == 0)
+        _advance(state, x, n, index, watched or index == 0, watched or index + 1 < counts[-1])
         ends = index + 1 == counts[column]
         for at in range(0, n if watched or ends else 0, WIDTH):
             if watched and state[MOVING, at]:
@@ -232,7 +243,7 @@ def solve(
     endless = counts[-1] == ENDLESS
     finite = counts[: len(counts) - endless]
     if len(finite):
-        _solve_lanes(x, n, finite, job, out, flags)
+        _solve_lanes(np.empty((STALE + 1, TILE)), x, n, finite, job, out, flags)
     rest = endless
     for at in range(0, n, WIDTH):
         rest |= some(load(x, X.interval_cv, at) > 0.0)
