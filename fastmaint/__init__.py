@@ -7,10 +7,11 @@ from fastmaint._version import __version__
 
 if TYPE_CHECKING:
     from fastmaint import custom, plot, solvers
+    from fastmaint.analysis.break_even import break_even
     from fastmaint.analysis.comparison import compare_optimizers
     from fastmaint.analysis.elasticity import elasticities
     from fastmaint.analysis.families import problems
-    from fastmaint.analysis.margins import break_even, near_optimal
+    from fastmaint.analysis.near_optimal import near_optimal
     from fastmaint.analysis.robust import robust
     from fastmaint.analysis.scores import score_optimizers
     from fastmaint.analysis.sensitivity import morris, sobol
@@ -67,8 +68,8 @@ _HOMES = {
     "elasticities": "analysis.elasticity",
     "variance_shares": "analysis.shares",
     "robust": "analysis.robust",
-    "near_optimal": "analysis.margins",
-    "break_even": "analysis.margins",
+    "near_optimal": "analysis.near_optimal",
+    "break_even": "analysis.break_even",
     "problems": "analysis.families",
     "compare_optimizers": "analysis.comparison",
     "score_optimizers": "analysis.scores",

@@ -8,6 +8,8 @@ import sys
 import pytest
 from helpers import ROOT
 
+import fastmaint as fm
+
 KERNEL = """
 from numba import types
 from fastmaint.numerics.callee import factor
@@ -66,3 +68,15 @@ def test_it_works_with_nowhere_to_write(start, tmp_path):
     )
     code = f"import tempfile; tempfile.tempdir = {blocked!r}; {CODE}"
     assert outcome(start(code, **places)) == (2, True)
+
+
+def test_a_processor_without_vector_extensions_gives_the_same_values():
+    """NUMBA_CPU_NAME=generic also takes away the fused multiply-add."""
+    code = (
+        "import fastmaint as fm; m = 'sequential_inspection'; "
+        "print(float(fm.optimize(m, fm.example(m)).availability))"
+    )
+    env = os.environ | {"NUMBA_CPU_NAME": "generic"}
+    found = subprocess.check_output([sys.executable, "-c", code], env=env, text=True)
+    best = fm.optimize("sequential_inspection", fm.example("sequential_inspection"))
+    assert float(found) == pytest.approx(float(best.availability), rel=1e-13)

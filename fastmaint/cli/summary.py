@@ -3,7 +3,8 @@
 import textwrap
 
 from fastmaint.cli.catalogue import columns
-from fastmaint.report.findings import FEW, findings
+from fastmaint.report.excerpts import FEW
+from fastmaint.report.findings import findings
 from fastmaint.runs.progress import read_progress
 from fastmaint.runs.runner import Estimate, in_bytes
 from fastmaint.runs.store import Store

@@ -12,7 +12,7 @@ from fastmaint.numerics.kernel import TILE
 from fastmaint.numerics.lanes import WIDTH
 
 WORTH_THREADS = 3e-4  # seconds of work, below which waking threads costs more than it saves
-BATCH_SECONDS = 4e-3  # also how long Ctrl-C waits, unless one vector of points takes longer
+BATCH_SECONDS = 5e-4  # how long a thread may idle at the end, unless one tile takes longer
 
 
 def available() -> int:

@@ -18,7 +18,8 @@ from fastmaint.engine.variations import slots
 from fastmaint.extras import need
 from fastmaint.models.errors import InputError
 from fastmaint.report import canvas, words
-from fastmaint.report.findings import Rows, findings
+from fastmaint.report.excerpts import Rows
+from fastmaint.report.findings import findings
 from fastmaint.runs.export import check_targets
 from fastmaint.runs.progress import Progress, read_progress
 from fastmaint.runs.store import Store

@@ -4,8 +4,10 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from fastmaint import solvers
-from fastmaint.analysis import comparison, families, margins, robust, sensitivity
+from fastmaint.analysis import comparison, families, robust, sensitivity
+from fastmaint.analysis.break_even import prepare_break_even
 from fastmaint.analysis.elasticity import prepare_elasticities
+from fastmaint.analysis.near_optimal import prepare_near_optimal
 from fastmaint.engine import simulation, transients, uncertain
 from fastmaint.engine.problem import Problem
 from fastmaint.models.errors import InputError, unknown
@@ -86,12 +88,12 @@ def _robust(study: Loaded) -> Job:
 
 def _near_optimal(study: Loaded) -> Job:
     percent = study.table(schema.NearOptimal, "near_optimal").percent
-    return study.checked(margins.prepare_near_optimal, percent, *_search(study))
+    return study.checked(prepare_near_optimal, percent, *_search(study))
 
 
 def _break_even(study: Loaded) -> Job:
     own = study.table(schema.BreakEven, "break_even")
-    return study.checked(margins.prepare_break_even, own.parameter, own.between, *_search(study))
+    return study.checked(prepare_break_even, own.parameter, own.between, *_search(study))
 
 
 def _benchmark(study: Loaded) -> Job:

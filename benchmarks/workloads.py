@@ -1,0 +1,323 @@
+"""Each workload gives our call, the peer's, and how closely they must agree. `size` scales it."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import peers
+import xarray as xr
+from scipy import special
+
+import fastmaint as fm
+from fastmaint.models import MODELS
+
+IR, DELAY, SEQUENTIAL = "inspection_replacement", "delay_time", "sequential_inspection"
+WEIBULL = {"lifetime": {"family": "weibull", "shape": 2.5, "scale": 1.0}}
+
+
+class Race(NamedTuple):
+    against: str
+    ours: Callable[[], Any]
+    peer: Callable[[], Any]
+    rtol: float | None
+    misses: float = 0.0  # the share of optima that the peer may miss
+    share: float = 1.0  # of the points that the peer does, if it is too slow for all
+
+
+def scattered_inputs(model: str, count: float, **changes: Any) -> tuple[dict, dict]:
+    """Every number of the example drawn afresh for each point: as arrays, and labelled for us."""
+    given, rng = fm.example(model) | changes, np.random.default_rng(0)
+    fixed = fm.evaluate(model, dict(MODELS[model].policy) | given).attrs
+    fixed = {
+        k: v
+        for k, v in fixed.items()
+        if k in given or (k.rpartition("_")[0] in given and k not in MODELS[model].parameter)
+    }
+    size = max(int(count), 4)
+    plain = {
+        name: rng.uniform(1, 1.06, size)
+        if name.endswith("_growth")
+        else value * rng.uniform(0.8, 1.2, size)
+        for name, value in fixed.items()
+        if isinstance(value, float)
+    }
+    return plain, fixed | {
+        name: xr.DataArray(values, dims="case") for name, values in plain.items()
+    }
+
+
+def call(task: str, model: str, params: dict, output: str, **options: Any) -> Callable[[], Any]:
+    return lambda: getattr(fm, task)(model, params, outputs=[output], **options)[output]
+
+
+def rows(plain: dict, count: int) -> list[dict]:
+    return [{name: values[i].item() for name, values in plain.items()} for i in range(count)]
+
+
+def _jax() -> Any:
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    return jax
+
+
+def scattered(size: float) -> Race:
+    """L(12, u) at 2 million unrelated points"""
+    (p, q), jax = scattered_inputs(IR, 2e6 * size, interval=30, stages=12), _jax()
+    device = jax.device_put(p)
+    peer = jax.jit(lambda p: list(peers.incomes(p, p["interval"], 12, jax.numpy))[-1])
+    return Race("JAX", call("evaluate", IR, q, "income_rate"), lambda: peer(device), 1e-9)
+
+
+def numba_loop(size: float) -> Race:
+    """the same"""
+    p, q = scattered_inputs(IR, 2e6 * size, interval=30, stages=12)
+    table = np.column_stack([p[name] for name in peers.LOOP_ORDER.split()])
+    return Race(
+        "a Numba loop",
+        call("evaluate", IR, q, "income_rate"),
+        lambda: peers.income_loop(table, 12),
+        1e-9,
+    )
+
+
+def grid(size: float) -> Race:
+    """L on a grid of 60 million points"""
+    intervals = max(int(500 * size), 2)
+    axes = {
+        "defect_rate": np.linspace(4e-4, 9e-4, 20),
+        "interval": np.linspace(1, 200, intervals),
+        "stages": range(1, 31),
+    }
+    axes |= {
+        "inspection_cost": np.linspace(100, 4000, 20),
+        "repair_cost": np.linspace(5e4, 9e4, 10),
+    }
+    ours = call("evaluate", IR, fm.example(IR) | axes, "income_rate")
+    return Race("only filling the array", ours, lambda: np.full(120_000 * intervals, 1.5), None)
+
+
+def best_policy(size: float) -> Race:
+    """the best (N, u) of 50,000 scenarios"""
+    (p, q), jax = scattered_inputs(IR, 5e4 * size), _jax()
+    device, stages = jax.device_put(p), 30 if size == 1 else 6  # JAX is slow to compile them
+
+    @jax.jit
+    def height(p: dict, y: Any) -> Any:
+        best = -np.inf
+        for income in peers.incomes(p, jax.numpy.exp(y), stages, jax.numpy):
+            best = jax.numpy.maximum(best, income)
+        return best
+
+    def golden_section() -> np.ndarray:
+        low, high = np.zeros_like(p["shock_rate"]), np.full_like(p["shock_rate"], np.log(1000))
+        x = (3 - 5**0.5) / 2 * high
+        top = np.asarray(height(device, x))
+        for _ in range(24):
+            other = low + high - x
+            value = np.asarray(height(device, other))
+            x, lost = np.where(value > top, other, x), np.where(value > top, x, other)
+            low, high, top = (
+                np.where(lost < x, lost, low),
+                np.where(lost < x, high, lost),
+                np.maximum(top, value),
+            )
+        return top
+
+    ours = call(
+        "optimize", IR, q, "income_rate", bounds={"stages": (1, stages), "interval": (1, 1000)}
+    )
+    return Race("golden section in JAX", ours, golden_section, 1e-5, misses=0.01)
+
+
+def delay_time(size: float) -> Race:
+    """4,000 six-period `delay_time` blocks, to 1e-6"""
+    p, q = scattered_inputs(DELAY, 4000 * size, interval=24, periods=6)
+    return Race(
+        "NumPy",
+        call("evaluate", DELAY, q, "cost_rate"),
+        lambda: peers.block_cost_rates(p, p["interval"], 6)[-1],
+        3e-6,
+    )
+
+
+def quadrature(size: float) -> Race:
+    """4,000 blocks so short that the peer can ignore renewals"""
+    p, q = scattered_inputs(DELAY, 4000 * size, interval=0.2, periods=3)
+    few, ours = rows(p, max(int(40 * size), 2)), call("evaluate", DELAY, q, "failure_frequency")
+
+    def peer() -> list[float]:
+        return [peers.first_failure(row, row["interval"], 3) / (3 * row["interval"]) for row in few]
+
+    return Race("nested SciPy quadrature", ours, peer, 1e-3, share=len(few) / len(p["interval"]))
+
+
+def recursion(size: float) -> Race:
+    """a million six-inspection schedules"""
+    p, q = scattered_inputs(SEQUENTIAL, 1e6 * size, **WEIBULL, first_interval=0.2, inspections=6)
+
+    def peer() -> np.ndarray:
+        *_, last = peers.availabilities(p, p["first_interval"], 6)
+        return peers.availability(p, *last)
+
+    return Race("NumPy and SciPy", call("evaluate", SEQUENTIAL, q, "availability"), peer, 1e-8)
+
+
+def best_age(size: float) -> Race:
+    """the best replacement age of 50,000 assets"""
+    from relife.lifetime_models import Weibull
+    from relife.policies import AgeReplacementPolicy
+
+    rng, policy = np.random.default_rng(0), AgeReplacementPolicy(Weibull(2.5, 1 / 1000))
+    planned, failed = rng.uniform([0.8, 4], [1.2, 20], (max(int(5e4 * size), 200), 2)).T.copy()
+    costs = {
+        "preventive_cost": xr.DataArray(planned, dims="case"),
+        "failure_cost": xr.DataArray(failed, dims="case"),
+    }
+    ours = call("optimize", "age_replacement", WEIBULL | costs | {"lifetime_scale": 1000}, "age")
+    return Race(
+        "ReLife", ours, lambda: policy.compute_optimal_ar(cp=planned, cf=failed), 1e-4, misses=0.01
+    )
+
+
+def best_block(size: float) -> Race:
+    """the best `delay_time` policy of 10,000 scenarios, up to 8 periods"""
+    p, q = scattered_inputs(
+        DELAY,
+        1e4 * size,
+        onset_scale=160,
+        inspection_cost=100,
+        repair_cost=1500,
+        failure_cost=6e4,
+        replacement_cost=1200,
+    )
+    few, most = rows(p, 3 if size == 1 else 1), 8 if size == 1 else 2
+
+    def peer() -> list[float]:
+        return [
+            peers.best_by_brent(
+                lambda n, t, row=row: peers.block_cost_rates(row, t, n)[-1, 0],
+                range(1, most + 1),
+                1,
+                100,
+            )
+            for row in few
+        ]
+
+    ours = call(
+        "optimize", DELAY, q, "cost_rate", bounds={"periods": (1, most), "interval": (1, 100)}
+    )
+    return Race("a SciPy loop", ours, peer, 1e-5, share=len(few) / len(p["detection"]))
+
+
+def best_schedule(size: float) -> Race:
+    """the best schedule of 10,000 scenarios, up to 8 inspections"""
+    p, q = scattered_inputs(SEQUENTIAL, 1e4 * size, **WEIBULL)
+    few = rows(p, max(int(100 * size), 2))
+
+    def loss(row: dict, count: int, first: float) -> float:
+        *_, last = peers.availabilities(row, np.float64(first), count)
+        return -np.nan_to_num(peers.availability(row, *last))
+
+    def peer() -> list[float]:
+        return [
+            -peers.best_by_brent(lambda n, t, row=row: loss(row, n, t), range(1, 9), 0.01, 1)
+            for row in few
+        ]
+
+    ours = call(
+        "optimize",
+        SEQUENTIAL,
+        q,
+        "availability",
+        bounds={"inspections": (1, 8), "first_interval": (0.01, 1)},
+    )
+    return Race(
+        "a SciPy loop", ours, peer, 1e-8, misses=0.1, share=len(few) / len(p["repair_time"])
+    )
+
+
+def gamma_age(size: float) -> Race:
+    """`age_replacement` with a gamma life at a million points"""
+    p, q = scattered_inputs("age_replacement", 1e6 * size, age=0.6)
+
+    def peer() -> np.ndarray:
+        k, x = p["lifetime_shape"], p["age"] / p["lifetime_scale"]
+        failed = special.gammainc(k, x)
+        up = p["age"] * (1 - failed) + k * p["lifetime_scale"] * special.gammainc(k + 1, x)
+        return up / (up + (1 - failed) * p["preventive_time"] + failed * p["repair_time"])
+
+    return Race(
+        "NumPy and SciPy", call("evaluate", "age_replacement", q, "availability"), peer, 1e-9
+    )
+
+
+def threshold(size: float) -> Race:
+    """`threshold_inspection` at a million points"""
+    p, q = scattered_inputs("threshold_inspection", 1e6 * size, interval=98, threshold=65)
+    ours = call("evaluate", "threshold_inspection", q, "normal_availability")
+    return Race("NumPy and SciPy", ours, lambda: peers.normal_availability(p), 1e-9)
+
+
+def stored(size: float) -> Race:
+    """`stored_component` at a million points"""
+    p, q = scattered_inputs("stored_component", 1e6 * size, strategy="passive")
+    return Race(
+        "NumPy",
+        call("evaluate", "stored_component", q, "working_share"),
+        lambda: peers.working_share(p),
+        1e-12,
+    )
+
+
+def best_period(size: float) -> Race:
+    """the best `minimal_repair` period of 100,000 Weibull units"""
+    p, q = scattered_inputs("minimal_repair", 1e5 * size)
+
+    def closed_form() -> np.ndarray:
+        k = p["lifetime_shape"]
+        return p["lifetime_scale"] * (p["replacement_cost"] / p["repair_cost"] / (k - 1)) ** (1 / k)
+
+    return Race(
+        "its closed form in NumPy",
+        call("optimize", "minimal_repair", q, "interval"),
+        closed_form,
+        1e-4,
+    )
+
+
+def sobol(size: float) -> Race:
+    """Sobol indices of 14 inputs from 65,536 samples"""
+    from SALib.analyze.sobol import analyze
+    from SALib.sample.sobol import sample
+
+    p, count = fm.example(IR), 65536 if size == 1 else 2048
+    ranges = {name: (0.97 * p[name], 1.03 * p[name]) for name in sorted(p)}
+    problem = {"num_vars": len(ranges), "names": list(ranges), "bounds": list(ranges.values())}
+    p |= MODELS[IR].policy
+    points = sample(problem, count, calc_second_order=False, seed=1).T
+    values = fm.evaluate(
+        IR, p | {n: xr.DataArray(v, dims="i") for n, v in zip(ranges, points, strict=True)}
+    ).income_rate.values
+
+    def peer() -> np.ndarray:
+        sample(problem, count, calc_second_order=False, seed=1)
+        with warnings.catch_warnings(action="ignore"):
+            return 1 + analyze(problem, values, calc_second_order=False, seed=1)["ST"]
+
+    return Race(
+        "SALib, not counting the model",
+        lambda: 1 + fm.sobol(IR, p, ranges, samples=count).total_order[0],
+        peer,
+        5e-3,
+    )
+
+
+WORKLOADS = {
+    workload.__name__: workload
+    for workload in (
+        scattered, numba_loop, grid, best_policy, delay_time, quadrature, best_block, recursion,
+        best_schedule, best_age, gamma_age, threshold, stored, best_period, sobol,
+    )
+}  # fmt: skip

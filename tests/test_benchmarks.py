@@ -1,0 +1,22 @@
+"""The benchmarks run, and their two sides agree. Nothing here depends on a time."""
+
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT
+
+
+@pytest.mark.parametrize(
+    ("script", "options", "expected"),
+    [
+        ("speed", "--size 0.001 --rounds 1", "two threads against one"),
+        ("scale", "--shrink 10000", "searches, 2 workers"),
+        ("optimizers", "--each 1 --budget 20", "| `fastmaint` | 100.0%"),
+    ],
+)
+def test_a_benchmark_runs(script, options, expected):
+    command = [sys.executable, ROOT / f"benchmarks/{script}.py", *options.split()]
+    run = subprocess.run(command, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    assert expected in run.stdout
