@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs, so that `--help` is instant."""
 
+import atexit
+import gc
 import logging
 import signal
 import sys
@@ -49,6 +51,9 @@ def _stop(number: int, frame: object) -> None:
 def main() -> None:
     """Evaluate and optimise inspection and maintenance policies over large grids."""
     signal.signal(signal.SIGTERM, _stop)
+    # Most of a small run is importing, and collecting garbage meanwhile and at exit finds next to none.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     log = logging.getLogger("fastmaint")
     log.setLevel(logging.INFO)
     log.handlers, log.propagate = [logging.StreamHandler()], False

@@ -79,6 +79,7 @@ __all__ = [
     "new_tables",
     "search",
     "search_and_solve",
+    "unless_known",
 ]
 
 
@@ -161,6 +162,25 @@ def search(
             x[line.number_row, point] = best[NUMBER, point]
         if line.count_row >= 0 and is_free(job, line.count_row):
             x[line.count_row, point] = best[COUNT, point]
+
+
+@allocator
+def unless_known(
+    solve: Solver, x: np.ndarray, n: int, job: Job, line: Line, plan: np.ndarray, best: np.ndarray
+) -> None:
+    """Search a line with no count, except where `best` already has the optimum as its NUMBER, not NaN."""
+    row = line.number_row
+    for point in range(n):
+        if job.bounds[row, 0] < best[NUMBER, point] < job.bounds[row, 1]:
+            x[row, point], best[PENDING, point], best[STATUS, point] = (
+                best[NUMBER, point],
+                0.0,
+                status.OK,
+            )
+        else:
+            best[NUMBER, point] = 1.0
+    if any_pending(best, n):
+        search(solve, x, n, job, line, plan, any_int(0), best)
 
 
 @helper

@@ -25,11 +25,10 @@ from fastmaint.numerics.distributions import (
     uptime,
 )
 from fastmaint.numerics.elementary import decay, exp, log
-from fastmaint.numerics.jit import any_int, entry, helper, inline
+from fastmaint.numerics.jit import entry, helper, inline
 from fastmaint.numerics.kernel import OPTIMIZE, SOLVE, Job, Solver, is_free, solve_each, wants
 from fastmaint.numerics.lanes import WIDTH, at_most, lane, load, some, store, total, where
 from fastmaint.numerics.panels import NODES, WEIGHTS
-from fastmaint.numerics.status import OK
 
 X, R = MODEL.layout()
 LINE = search.Line(-1, X.age, len(MODEL.rates), tie=1e-11, ordered=False)
@@ -110,15 +109,8 @@ def optimize(
     plan, best = search.new_tables()
     for at in range(0, n if is_free(job, X.age) else 0, WIDTH):
         stationary_ages(x, at, job, best[search.NUMBER])
-    for point in range(n if is_free(job, X.age) else 0):
-        if best[search.NUMBER, point] > 0.0:
-            x[X.age, point] = best[search.NUMBER, point]
-            best[search.PENDING, point], best[search.STATUS, point] = 0.0, OK
-        else:
-            best[search.NUMBER, point] = 1.0
-    if search.any_pending(best, n):
-        _plan(x, n, job, plan)
-        search.search(solve, x, n, job, LINE, plan, any_int(0), best)
+    _plan(x, n, job, plan)
+    search.unless_known(solve, x, n, job, LINE, plan, best)
     search.copy_status(best, n, flags)
     solve_each(solve, x, n, LINE.count_row, job, out, flags)
 

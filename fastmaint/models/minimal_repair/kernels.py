@@ -52,15 +52,20 @@ def optimize(
     out: np.ndarray,
     flags: np.ndarray,
 ) -> None:
-    plan = search.new_tables()[0]
+    plan, found = search.new_tables()
     for at in range(0, n, WIDTH):
         life, reach = load_life(x, X.lifetime, at), splat(1e13)  # beyond it no gain beats a tie
+        exact = splat(math.nan)
         if life.family == WEIBULL:  # a few times the closed form, where the hazard rises
             ratio = load(x, X.replacement_cost, at) / at_least(load(x, X.repair_cost, at), 1e-200)
             best = exp(log(at_least(ratio, 1e-200) / (life.shape - 1.0)) / life.shape)
             reach = where(life.shape > 1.0, at_most(at_least(3.0 * best, 1e-12), 1e150), 10.0)
+            plain = (life.shape > 1.0) & (ratio > 1e-50) & (ratio < 1e50) & (reach < 1e50)
+            exact = where(plain & (reach > 1e-12), life.scale * best, exact)
+        store(found, search.NUMBER, at, exact)
         plan_by_age(life, life.scale * reach, at, plan)
-    search.search_and_solve(solve, x, n, job, LINE, plan, out, flags)
+    search.unless_known(solve, x, n, job, LINE, plan, found)
+    search.copy_status(found, n, flags)
 
     # With free repairs the limit is 0, which the search cannot see in 0 × an infinite hazard.
     endless = is_free(job, X.interval) and job.bounds[X.interval, 1] == math.inf
