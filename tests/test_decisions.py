@@ -46,6 +46,7 @@ CASES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:the best policy of")
 @pytest.mark.parametrize("model", MODELS)
 def test_robust_policies_beat_a_dense_grid_and_their_regrets_are_true(model):
     (change, uncertain, grid), declared = CASES[model], MODELS[model]
@@ -76,7 +77,10 @@ def test_uncertain_prices_give_the_policy_of_their_mean():
 
 def test_robust_says_never_and_at_bound_for_each_case():
     p = fm.example("age_replacement") | {"lifetime_shape": cases([0.8, 3, -1])}
-    with pytest.warns(fm.AnalysisWarning, match="no sample is valid"):
+    with (
+        pytest.warns(fm.InvalidRowsWarning, match="lifetime_shape"),
+        pytest.warns(fm.AnalysisWarning),
+    ):
         result = fm.robust("age_replacement", p, {"failure_cost": (4, 9)}, samples=16)
     assert status_of(result.isel(policy=0)) == ["never", "ok", "invalid"]
     with pytest.warns(fm.AnalysisWarning, match="at_bound"):
@@ -195,3 +199,53 @@ def test_a_study_equals_the_call(task, options, tmp_path):
 def test_mistakes(call, message):
     with pytest.raises(fm.InputError, match=message):
         call(fm.example(IR))
+
+
+@pytest.mark.filterwarnings("ignore:the best policy of")
+@pytest.mark.parametrize(
+    ("reading", "uncertain"),
+    [
+        (83, {"failure_cost": (1e5, 8e5)}),
+        (83, {"failure_cost": {"family": "loguniform", "low": 1e3, "high": 1e6}}),
+        (55, {"failure_cost": (3e5, 5e5)}),
+        (83, {"abnormal_reading_mean": (52, 70)}),
+    ],
+)
+def test_robust_thresholds_in_a_crease_or_at_infinity(reading, uncertain):
+    model = "threshold_inspection"
+    p = fm.example(model) | {"abnormal_reading_mean": reading}
+    result = fm.robust(model, p, uncertain, samples=32)
+    p |= fm.sample(model, uncertain, 32)
+    grid = {
+        "interval": np.geomspace(50, 500, 300),
+        "threshold": [-np.inf, *np.linspace(0, 80, 300)],
+    }
+    regrets = (
+        fm.optimize(model, p).income_rate
+        - fm.evaluate(model, p | grid, outputs=["income_rate"]).income_rate
+    )
+    assert result.expected_regret[0] <= regrets.mean("sample").min() + 1e-6
+    assert result.worst_regret[1] <= regrets.max("sample").min() + 1e-6
+
+
+@pytest.mark.filterwarnings("ignore:the best policy of")
+def test_robust_can_choose_an_endless_block_and_admits_a_better_current_policy():
+    p = fm.example("delay_time") | {"periods": 1}
+    assert (
+        status_of(fm.robust("delay_time", p, {"replacement_cost": (1e5, 1e6)}, samples=8))
+        == ["never"] * 2
+    )
+    options = {"bounds": {"interval": (100, 200)}, "current": MODELS[IR].policy, "samples": 8}
+    assert (
+        fm.robust(IR, fm.example(IR), {"repair_cost": (5e4, 9e4)}, **options).expected_regret[2]
+        < -10
+    )
+
+
+def test_a_bad_value_of_the_input_itself_has_no_break_even():
+    p = fm.example("age_replacement") | {"preventive_cost": cases([-1, 1])}
+    with pytest.warns(fm.InvalidRowsWarning, match="preventive_cost"):
+        assert status_of(fm.break_even("age_replacement", p, "preventive_cost")) == [
+            "invalid",
+            "ok",
+        ]

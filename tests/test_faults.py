@@ -132,6 +132,7 @@ def test_verify_finds_damage_and_the_next_run_mends_it(victim, harm, long_study,
     if harm == "flip":
         (out / victim).write_bytes(data[:20] + bytes([data[20] ^ 1]) + data[21:])
     assert invoke("export", out, tmp_path / "r.nc").exit_code == 2
+    assert invoke("status", out).exit_code in (0, 2)
     check = invoke("status", out, "--verify")
     assert check.exit_code == 1
     assert "Damaged or missing: 1" in check.stdout

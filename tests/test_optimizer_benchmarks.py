@@ -100,6 +100,7 @@ def test_scores_in_closed_form():
     runs = fm.compare_optimizers([Bowl()] * 10, solvers, starts=4, budget=20)
     assert (runs.gap.sel(optimizer="fast") == -0.5).all()
     scores, half = fm.score_optimizers(runs), float(runs.solved[2].mean())
+    assert fm.score_optimizers(runs.isel(optimizer=1, start=0)).expected_evaluations == 8
     np.testing.assert_allclose(scores.expected_evaluations, [2, 8, 1 / half])
     assert float(scores.success_rate_low[0]) == pytest.approx(0.7225, abs=1e-4)
     np.testing.assert_array_equal(scores.data_profile[1], scores.effort >= 4)

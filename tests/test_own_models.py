@@ -50,6 +50,12 @@ def test_the_search_is_global_and_honest(geometric):
     assert status_of(fm.optimize(geometric, p, bounds={"age": (1, 5)})) == ["at_bound"] * 2
 
 
+def test_an_optimum_beyond_the_declared_range_is_not_never(geometric):
+    p = fm.example(geometric) | {"failure_cost": 4000, "downtime_cost": 0, "repair_time": 0}
+    near, far = (fm.optimize(geometric, p | {"lifetime_scale": scale}) for scale in (100, 1e7))
+    assert float(far.age) == pytest.approx(1e5 * float(near.age), rel=1e-4)
+
+
 def test_it_gets_analyses_a_process_cluster_and_a_report(geometric, tmp_path):
     p = fm.example(geometric)
     study = {

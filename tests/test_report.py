@@ -147,3 +147,77 @@ def test_a_missing_extra_gives_an_install_hint(monkeypatch):
     best = fm.optimize(SEQUENTIAL, fm.example(SEQUENTIAL), outputs=["schedule"])
     with pytest.raises(fm.InputError, match=r'pip install "\.\[plot\]"'):
         fm.plot.schedule(best)
+
+
+@pytest.mark.parametrize(
+    ("study", "words"),
+    [
+        (
+            {
+                "task": "optimize",
+                "parameters": fm.example(IR),
+                "outputs": ["income_rate"],
+                "bounds": {"interval": [100, 200]},
+            },
+            "limit of the search",
+        ),
+        (
+            {
+                "model": "delay_time",
+                "task": "optimize",
+                "parameters": fm.example("delay_time") | {"replacement_cost": 1e6},
+            },
+            "The best policy",
+        ),
+        (
+            {
+                "model": "threshold_inspection",
+                "task": "optimize",
+                "parameters": fm.example("threshold_inspection")
+                | {"abnormal_reading_mean": 55, "false_alarm_cost": 50},
+            },
+            "threshold -∞",
+        ),
+        (
+            {
+                "parameters": with_policy(IR) | {"interval": [10, 20, 40, 80]},
+                "uncertain": {"defect_rate": [1e-4, 2e-3]},
+            },
+            "best mean income rate is 25",
+        ),
+        (
+            {
+                "model": "stored_component",
+                "task": "optimize",
+                "parameters": fm.example("stored_component"),
+                "uncertain": {"maintenance_cost": [0.005, 0.02]},
+            },
+            "strategy passive at",
+        ),
+        (
+            {
+                "task": "optimize",
+                "summary": {},
+                "parameters": fm.example(IR)
+                | {
+                    "repair_cost": xr.DataArray([9e4, 5e4], {"asset": ("case", ["a", "b"])}, "case")
+                },
+            },
+            "best at asset b",
+        ),
+        (
+            {
+                "task": "robust",
+                "parameters": fm.example(IR)
+                | {"shock_rate": xr.DataArray([-1, 0], {"asset": ("case", ["a", "b"])}, "case")},
+                "uncertain": RANGES,
+            },
+            "This is for asset b",
+        ),
+    ],
+)
+@pytest.mark.filterwarnings(
+    "ignore::fastmaint.InvalidRowsWarning", "ignore::fastmaint.AnalysisWarning"
+)
+def test_what_the_page_says(study, words, tmp_path):
+    assert words in page_of(study, tmp_path)

@@ -163,6 +163,18 @@ def test_morris_on_a_linear_output():
     np.testing.assert_allclose(result.at_high - result.at_low, [0.4, 0.01])
 
 
+@pytest.mark.filterwarnings("ignore::fastmaint.AnalysisWarning")
+def test_morris_sees_an_effect_that_repeats():
+    assert fm.morris(ishigami, {"offset": 0}, CUBE).mu_star.sel(parameter="b") > 3
+
+
+def test_more_cost_lowers_even_a_negative_income():
+    p = with_policy(IR) | {"inspection_cost": 1e5}
+    assert (
+        fm.evaluate(IR, p).income_rate < 0 > fm.elasticities(IR, p, ["inspection_cost"]).elasticity
+    )
+
+
 def test_elasticities_in_closed_form():
     names = ["lifetime_scale", "repair_cost", "replacement_cost"]
     p = fm.example("minimal_repair") | {"lifetime_shape": [1.5, 4]}

@@ -80,6 +80,8 @@ FORMS = {
     "title": "Fleet, by site; 2026\n\n" + CLEAN,
     "gaps": as_text([[], *(["", *r[:2], "", *r[2:], ""] for r in ROWS), [""] * 8, []]),
     "trailing comma": as_text([ROWS[0], *([*row, ""] for row in ROWS[1:])]),
+    "totals and a note": CLEAN + "Total (2 assets),,1,1360.5,1280000\nMax,,1,2,3\n",
+    "repeated header": as_text([*ROWS[:2], ROWS[0], ROWS[2]]),
     "total": CLEAN + "Total,,1,1360.5,1280000\n",
     "xlsx": as_workbook(),
     "xlsx with a title": as_workbook([["Fleet"], [], *([None, *row] for row in ROWS)]),
@@ -109,6 +111,21 @@ def test_a_dataframe_serves_every_task(read):
     assert fm.simulate("delay_time", FIXED, cases=frame, cycles=9).sizes == {"case": 2}
 
 
+def test_a_dataframes_labels_survive():
+    frame = pd.DataFrame(ROWS[1:], columns=ROWS[0]).set_index("asset", drop=False)
+    frame = frame.assign(seed=["a", "b"], number=pd.array([12345678901234567, None], "Int64"))
+    frame["Cost (€)"], frame["Cost ($)"] = 1, 2
+    result = fm.simulate("delay_time", FIXED, cases=frame, cycles=9, seed=[1, 2])
+    assert result.number.values.tolist() == ["12345678901234567", ""]
+    assert {"asset", "seed_label", "cost", "cost_9"} <= set(result.coords)
+    with pytest.raises(fm.InputError, match="if it is discount_rate"):
+        fm.optimize(
+            "age_replacement",
+            fm.example("age_replacement"),
+            cases=pd.DataFrame({"Discount": ["5%"]}),
+        )
+
+
 def test_labels_that_look_like_our_names_are_kept(read):
     result = read(CLEAN.replace("asset,site", "case,Status"))
     assert result.sel(case="0005").status_label == "Zürich"
@@ -133,6 +150,12 @@ def test_labels_that_look_like_our_names_are_kept(read):
         (CLEAN.replace("site", "onset_shape"), "onset_shape is given both"),
         (CLEAN.replace("1220000", "$5").replace("60000", "5€"), "one currency"),
         (CLEAN.encode() + b"\xff", "line 4 .* not UTF-8"),
+        (CLEAN.replace("Zürich", '"').replace("São Paulo", '"'), "row 2 .* quote"),
+        ("asset,detection\nA,1\n\n" + CLEAN, "rows 1 and 4 .* both name parameters"),
+        (CLEAN + as_text([row[::-1] for row in ROWS]), "rows 1 and 4 .* both name parameters"),
+        ('detection,onset_scale,failure_cost\n1,1.125,"9,50"', r"1\.125 or 1125"),
+        ("detection,onset_scale,failure_cost,note\n1,5,70\n1,5,1,200", "row 3 .* '1,200'"),
+        (CLEAN.replace("site", "Repair cost (h)").replace("Zürich", "2 h"), "if it is repair_cost"),
         ("a,b\n1,2", "no column"),
         (as_text(ROWS[:1]), "no rows"),
         ("", "is empty"),

@@ -79,6 +79,9 @@ class BreakEven(BlockQuestion):
         value = bisect(as_below, low, np.where(found, at(scan, place + 1), low), False)
         worst = np.maximum(flags, np.maximum(at(states, place), at(states, place + 1)))
         worst = np.where(worst > status.NEVER, worst, np.where(found, status.OK, status.AT_BOUND))
+        worst = np.where(
+            values.holds(slots_of(problem)[self.name].domain, own), worst, status.INVALID
+        )
         where = np.where(
             found, np.where(below, "below", "above"), np.where(below, "always", "nowhere")
         )

@@ -15,7 +15,7 @@ import numpy as np
 from fastmaint.analysis import questions
 from fastmaint.engine.dataset import option_names
 from fastmaint.engine.problem import Problem
-from fastmaint.engine.variations import at_given_policy, slots_of, solve_with
+from fastmaint.engine.variations import at_given_policy, slots_of, solve_with, value_of
 from fastmaint.numerics import status
 
 Measure = Callable[..., np.ndarray]  # np.mean or np.max
@@ -84,6 +84,9 @@ def axes_of(scenarios: Scenarios, fallback: float) -> list[Axis]:
             continue
         own, logarithmic = scenarios.best[name], slots_of(problem)[name].domain.low >= 0
         finite = own[np.isfinite(own) & ((own > 0) | (not logarithmic))]
+        if not logarithmic and np.isinf(own).any():  # a threshold, which belongs among the readings
+            size = largest_reading(problem, name)
+            finite = np.append(finite, [0.5 * size, 1.5 * size])
         low, high = (finite.min(), finite.max()) if finite.size else (fallback, fallback)
         if logarithmic:
             high = max(high, 10 * fallback) if np.isinf(own).any() else high
@@ -93,6 +96,17 @@ def axes_of(scenarios: Scenarios, fallback: float) -> list[Axis]:
             low, high = np.clip([low - margin, high + margin], *bounds)
         axes.append(Axis(name, logarithmic, low, high, bounds))
     return axes
+
+
+def largest_reading(problem: Problem, decision: str) -> float:
+    """The largest number among the distributions that share a decision's unit."""
+    unit = problem.model.parameter[decision].unit
+    names = (
+        n
+        for n, s in slots_of(problem).items()
+        if n != s.parameter.name and s.parameter.unit == unit
+    )
+    return max((abs(value_of(problem, name).item()) for name in names), default=1.0)
 
 
 def _counts(scenarios: Scenarios) -> np.ndarray:
@@ -113,18 +127,40 @@ def _policies(
 
 
 def choose(scenarios: Scenarios, axes: list[Axis], measures: list[Measure]) -> list[Choice]:
-    """The policy with the least regret by each measure."""
+    """The policy with the least regret by each measure. An infinite decision competes, and wins ties."""
+    problem, choices = scenarios.problem, _search(scenarios, axes, measures)
+    tie = 1e-2 * problem.model.accuracy * abs(scenarios.best[str(problem.objective)]).mean()
+    for index, axis in reversed(list(enumerate(axes))):
+        domain = slots_of(problem)[axis.name].domain
+        for end in (end for end in axis.bounds if math.isinf(end) and domain.holds(end)):
+            held = [
+                *axes[:index],
+                axis._replace(low=0.0, high=0.0, bounds=(end, end)),
+                *axes[index + 1 :],
+            ]
+            flag = status.NEVER if axis.logarithmic else status.AT_BOUND
+            choices = [
+                rival._replace(status=flag) if rival.regret <= choice.regret + tie else choice
+                for choice, rival in zip(choices, _search(scenarios, held, measures), strict=True)
+            ]
+    return choices
+
+
+def _search(scenarios: Scenarios, axes: list[Axis], measures: list[Measure]) -> list[Choice]:
     problem, counts = scenarios.problem, _counts(scenarios)
     size = {1: 65, 2: 25}.get(len(axes), 9)
     grid = np.array(list(itertools.product(*(np.linspace(a.low, a.high, size) for a in axes))))
     found = scenarios.measured(_policies(problem, axes, grid[:, None], counts[None]), measures)
     radius, choices = np.array([(axis.high - axis.low) / (size - 1) for axis in axes]), []
     for measure, regrets in zip(measures, found, strict=True):
+        if regrets.min() == np.inf:
+            choices.append(Choice(np.inf, dict.fromkeys(problem.bounds, np.nan), status.INACCURATE))
+            continue
         hopes = _hopes(regrets.reshape(*[size] * len(axes), -1)).reshape(regrets.shape)
         order = np.argsort(hopes, axis=None, kind="stable")[:MOST_BOXES]
         places, columns = np.unravel_index(order[hopes.flat[order] <= regrets.min()], regrets.shape)
         best = _narrow(scenarios, axes, measure, grid[places], counts[columns], radius, counts)
-        choices.append(_against_idling(scenarios, measure, best))
+        choices.append(best)
     return choices
 
 
@@ -175,6 +211,10 @@ def _narrow(
         if settled := bool(((spread <= tie) | (scales < 1e-7)).all()):
             break
     winner = int(np.where(least <= least.min() + tie, counts, np.inf).argmin())
+    if measure is np.max and (highs > lows).sum() > 1:
+        centres[winner], least[winner] = _along_the_crease(
+            scenarios, axes, centres[winner], counts[winner]
+        )
     policy = _policies(problem, axes, centres[winner], counts[winner])
     count = problem.model.count
     edge = ((centres[winner] == lows) | (centres[winner] == highs)).any()
@@ -186,13 +226,31 @@ def _narrow(
     )
 
 
-def _against_idling(scenarios: Scenarios, measure: Measure, choice: Choice) -> Choice:
-    problem = scenarios.problem
-    name, value = problem.model.idle or ("", 0)
-    if value != math.inf or problem.bounds.get(name, (0, 0))[1] != math.inf:
-        return choice
-    policy, count = choice.policy | {name: value}, problem.model.count
-    policy |= {count: problem.bounds[count][0]} if count in problem.bounds else {}
-    regret = float(measure(scenarios.outcomes({k: np.array(v) for k, v in policy.items()})[0]))
-    tie = 1e-2 * problem.model.accuracy * abs(scenarios.best[str(problem.objective)]).mean()
-    return Choice(regret, policy, status.NEVER) if regret <= choice.regret + tie else choice
+def _along_the_crease(
+    scenarios: Scenarios, axes: list[Axis], start: np.ndarray, count: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The worst regret has creases, in which boxes stall. As the least t above every regret, it is smooth."""
+    from scipy import optimize
+
+    low, width = np.array([[axis.low, axis.high - axis.low] for axis in axes]).T
+
+    def regrets(unit: np.ndarray) -> np.ndarray:
+        return scenarios.outcomes(_policies(scenarios.problem, axes, low + width * unit, count))[0]
+
+    best = (start - low) / np.where(width > 0, width, 1)
+    least, watched = regrets(best).max(), np.argsort(regrets(best))[-MOST_BOXES:]
+    for _ in range(8 if least > 0 else 0):
+        above = {
+            "type": "ineq",
+            "fun": lambda v, size=least, some=watched: v[-1] - regrets(v[:-1])[some] / size,
+        }
+        found = optimize.minimize(
+            lambda v: v[-1], [*best, 1.0], method="SLSQP", jac="3-point", constraints=above,
+            bounds=[(0, 1)] * len(axes) + [(0, 2)], options={"ftol": 1e-11, "maxiter": 60},
+        ).x[:-1]  # fmt: skip
+        values = regrets(found)
+        best, least = (found, values.max()) if values.max() < least else (best, least)
+        if values.argmax() in watched:
+            break
+        watched = np.union1d(watched, np.argsort(values)[-MOST_BOXES:])
+    return np.where(best == 1, [axis.high for axis in axes], low + width * best), least

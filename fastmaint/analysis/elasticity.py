@@ -78,7 +78,7 @@ def _slope(values: np.ndarray, usable: np.ndarray) -> tuple[np.ndarray, np.ndarr
     """The relative change in one step, and a bound on its error, by the first rule that applies."""
     slope = error = np.full(values.shape[:-1], np.nan)
     with np.errstate(all="ignore"):
-        changes = np.where(usable, values / values[..., [3]] - 1, np.nan)
+        changes = np.where(usable, (values - values[..., [3]]) / abs(values[..., [3]]), np.nan)
         for fine, crude in RULES[::-1]:
             best = changes[..., fine != 0] @ fine[fine != 0]
             gap = abs(best - changes[..., fine != 0] @ crude[fine != 0])

@@ -1,6 +1,7 @@
 """What the analyses share: each asks something about every point of a problem, as a job."""
 
 import dataclasses
+import math
 import warnings
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,7 +12,7 @@ import xarray as xr
 
 from fastmaint import models
 from fastmaint.engine import dataset, threads, uncertain, values
-from fastmaint.engine.compute import compute
+from fastmaint.engine.compute import aligned, compute
 from fastmaint.engine.problem import Problem, part_of, prepare
 from fastmaint.engine.uncertain import SAMPLE, Spread
 from fastmaint.models.contract import Model
@@ -78,8 +79,20 @@ class Question(Job):
 
     def ask(self, client: Any = None) -> xr.Dataset:
         result = in_memory(self, client)
+        self.warn(0)
         warn_of_notes(result)
         return result
+
+    def warn(self, invalid: int) -> None:
+        """Name the rows whose inputs are at fault. The notes tell of samples that are."""
+        bad = np.zeros((), bool)
+        for item in (
+            item for item in self.problem.inputs.fields if item.rows and not item.sequence
+        ):
+            bad = bad | ~values.holds(item.domain, aligned(item, list(self.problem.sizes)))
+        if bad.any():
+            points = math.prod(self.problem.sizes.values())
+            dataset.warn_of_invalid(self.problem, int(bad.sum()) * points // bad.size, points, 4)
 
     def declared(self, name: str, dims: tuple[str, ...] = (), more: str = "") -> Answer:
         """An output or a decision of the model, as an answer."""

@@ -115,11 +115,14 @@ class Robust(BlockQuestion):
                 f"the best policy of {counts[flag]:,} samples is {status.NAMES[flag]}"
             ] * bool(counts[flag])
         unsure = status.INACCURATE * bool(lost or counts[status.INACCURATE])
+        # Only a current policy outside the bounds can beat a sample's optimum by more than noise.
+        noise = 10 * problem.model.accuracy * abs(scenarios.best[objective])
+        shown = np.where(regrets > -noise, np.maximum(regrets, 0), regrets)
         found = policies | {
             objective: scenarios.best[objective].mean()
             - questions.sign_of(problem) * regrets.mean(axis=1),
-            "expected_regret": np.maximum(regrets.mean(axis=1), 0),
-            "worst_regret": np.maximum(regrets.max(axis=1), 0),
+            "expected_regret": shown.mean(axis=1),
+            "worst_regret": shown.max(axis=1),
             "value_of_information": max(regrets[0].mean(), 0),
             "note": "; ".join(notes),
             "status": np.maximum(

@@ -18,6 +18,9 @@ def score_optimizers(result: xr.Dataset) -> xr.Dataset:
     if not isinstance(result, xr.Dataset) or "first_hit" not in result:
         raise InputError("this needs a result of compare_optimizers")
     runs = result[["solved", "first_hit", "evaluations", "status"]].load()
+    for dim in (dim for dim in ("optimizer", *RUNS) if dim not in runs.dims):  # selected away
+        runs = runs.expand_dims(dim)
+    runs = runs.transpose("optimizer", *RUNS)
     if (runs["status"] == PENDING).any():
         raise InputError("the result is unfinished; run its study again first")
     solved, counted = runs["solved"], (runs["evaluations"] > 0).any(RUNS)
@@ -49,7 +52,7 @@ def score_optimizers(result: xr.Dataset) -> xr.Dataset:
         ),
     }
     for by in ("kind", "model"):
-        groups = xr.DataArray(runs[by].to_numpy().astype(object), dims="problem", name=by)
+        groups = xr.DataArray(runs[by].to_numpy().astype(object).ravel(), dims="problem", name=by)
         failed = (
             (~solved).reset_coords(drop=True).groupby(groups).mean(RUNS).transpose("optimizer", by)
         )

@@ -103,7 +103,7 @@ class Sobol(Swaps):
 
 @dataclasses.dataclass(frozen=True)
 class Morris(Swaps):
-    """Elementary effects in a radial design: from each sample, one input moves by half its range."""
+    """Elementary effects in a radial design: from each sample, one input moves by about half its range."""
 
     task = "morris"
 
@@ -120,7 +120,9 @@ class Morris(Swaps):
         return _with_intervals({"mu_star": size}) | own | super().answers()
 
     def chances(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return points[: len(self.spreads)], (points[: len(self.spreads)] + 0.5) % 1
+        # A step of one size would miss an effect that repeats with it.
+        start, step = points[: len(self.spreads)], 0.25 + 0.5 * points[len(self.spreads) :]
+        return start, (start + step) % 1
 
     def sums(self, values: np.ndarray, chances: tuple[np.ndarray, np.ndarray]) -> Arrays:
         effects = (values[2:] - values[0]) / (chances[1] - chances[0])

@@ -202,7 +202,12 @@ class Swaps(Question, ReduceJob):
                     np.nan,
                 )
                 flag = status.INVALID if statuses[status.INVALID] else status.INACCURATE
-                notes = [(flag, f"{told}, so it has no figures; narrow the ranges, or give bounds")]
+                notes = [
+                    (
+                        flag,
+                        f"{told}, so it has no figures; mend the inputs, narrow their ranges, or give bounds",
+                    )
+                ]
             else:
                 notes.append((status.INACCURATE, f"{told}, which are left out"))
         for flag in (status.AT_BOUND, status.INACCURATE):
@@ -217,9 +222,6 @@ class Swaps(Question, ReduceJob):
             "note": note,
             "status": worst,
         }
-
-    def warn(self, invalid: int) -> None:
-        """The notes say it, output by output."""
 
 
 def with_interval(estimate: Any, sums: Arrays) -> tuple[np.ndarray, np.ndarray]:

@@ -176,7 +176,9 @@ def export(result: str, file: Path, overwrite: bool, partial: bool) -> None:
 def report(result: str, out: Path, overwrite: bool) -> None:
     """Write one HTML page: the recommendation, plots, warnings and inputs."""
     from fastmaint.report.page import write_report
+    from fastmaint.runs.progress import explaining_damage
     from fastmaint.runs.store import Store
 
-    write_report(Store(result), out, overwrite)
+    with explaining_damage(Store(result)):
+        write_report(Store(result), out, overwrite)
     click.echo(f"Wrote {out}")

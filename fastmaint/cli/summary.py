@@ -5,7 +5,7 @@ import textwrap
 from fastmaint.cli.catalogue import columns
 from fastmaint.report.excerpts import FEW
 from fastmaint.report.findings import findings
-from fastmaint.runs.progress import read_progress
+from fastmaint.runs.progress import explaining_damage, read_progress
 from fastmaint.runs.runner import Estimate, in_bytes
 from fastmaint.runs.store import Store
 
@@ -30,7 +30,8 @@ def describe_result(store: Store) -> str:
     points = f"{chunks.points:,} point{'s' * (chunks.points > 1)}"
     lines = [f"{study['model']}, {study['task']}: {points}" + f" ({shape})" * bool(shape)]
     if progress.finished:
-        found = findings(store.open(lazy=False), progress)
+        with explaining_damage(store):
+            found = findings(store.open(lazy=False), progress)
         rows = (
             [row[:2] for row in found.table[1:]]
             if found.table[:1] == [["Name", "Value", "Meaning"]]

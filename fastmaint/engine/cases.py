@@ -1,6 +1,7 @@
 """A table with a case in each row, as inputs and labels along the dimension `case`."""
 
 import dataclasses
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -43,16 +44,23 @@ def as_table(cases: Any) -> Table:
     if not isinstance(cases, pd.DataFrame):
         raise values.refusal("cases", cases, "a pandas DataFrame")
     named = any(name is not None for name in cases.index.names) or cases.index.nlevels > 1
-    frame = cases.reset_index(allow_duplicates=True) if named else cases
+    apart = [name for name in cases.index.names if name not in cases.columns]
+    frame = (
+        cases.reset_index(apart if len(apart) < cases.index.nlevels else None)
+        if named and apart
+        else cases
+    )
     columns = [_plain(frame.iloc[:, place]) for place in range(frame.shape[1])]
     index = None if named else _label_values(_plain(cases.index.to_series()))
     return Table("cases", list(frame.columns), columns, cases.index.to_numpy(), index=index)
 
 
 def _plain(column: pd.Series) -> np.ndarray:
-    if column.dtype.kind not in "iuf":
-        return column.to_numpy(object, na_value=None)
-    return column.to_numpy(float, na_value=np.nan) if column.hasnans else column.to_numpy()
+    if column.dtype.kind == "f":
+        return column.to_numpy(float, na_value=np.nan)
+    if column.dtype.kind in "iu" and not column.hasnans:
+        return column.to_numpy()
+    return column.to_numpy(object, na_value=None)
 
 
 def _label_values(column: np.ndarray) -> np.ndarray:
@@ -68,19 +76,20 @@ def spread(
     if len(table.rows) == 0:
         raise InputError(f"{table.name} has no rows")
     names, labels = headers.column_names(model), {}
+    unset = [name for name, p in names.items() if p.default is not None and name not in params]
     fed: dict[str, np.ndarray] = {}
     for name, (header, column) in _named_columns(table, names, mistakes).items():
         if name in names:
             fed[name] = column
             with mistakes:
                 _check_column(table, name, names[name], params)
-        elif (near := headers.nearly(header, names)) and _holds_numbers(column):
+        elif (near := headers.nearly(header, names, unset)) and _holds_amounts(column):
             mistakes.add(
                 f"{table.name} has a column {shown(header)}; if it is {near}, in the study's units, "
                 "name it so, and if it is a label, give it a name less like that"
             )
         else:
-            taken = name in {*RESERVED, model.sequence, *model.output}
+            taken = name in {*RESERVED, model.sequence, *model.output, *model.parameter}
             attrs = {"long_name": str(header)}
             labels[f"{name}_label" if taken else name] = CASE, _label_values(column), attrs
     if not fed:
@@ -105,6 +114,12 @@ def _named_columns(
     named: dict[str, tuple[Any, np.ndarray]] = {}
     for place, (header, column) in enumerate(zip(table.headers, table.columns, strict=True), 1):
         name = known.get(headers.squeezed(header)) or headers.tidy(header) or f"column_{place}"
+        if (
+            name in named
+            and name not in names
+            and str(header).casefold() != str(named[name][0]).casefold()
+        ):
+            name = f"{name}_{place}"  # labels such as Cost (€) and Cost ($)
         if name in named:
             mistakes.add(
                 f"{table.name} has the column {name} twice, as {shown(named[name][0])} "
@@ -118,7 +133,9 @@ def _check_column(table: Table, name: str, parameter: Parameter, params: Mapping
     whole = params.get(parameter.name, {})
     key = name.removeprefix(f"{parameter.name}_")
     if name in params or not isinstance(whole, Mapping) or key in whole:
-        raise InputError(f"{name} is given both in {table.name} and as a parameter; remove one")
+        raise InputError(
+            f"{name} is given both in {table.name} and as a parameter or an uncertain input; remove one"
+        )
     if name == parameter.name and isinstance(parameter.domain, Distributions):
         raise InputError(
             f"{table.name} has a column {name}, which is a distribution; "
@@ -128,9 +145,10 @@ def _check_column(table: Table, name: str, parameter: Parameter, params: Mapping
         raise InputError(f"{table.name} has a column {name}, but a cell cannot hold a list")
 
 
-def _holds_numbers(column: np.ndarray) -> bool:
-    cells = [str(cell) for cell in column[:1000]]
-    return bool(np.isfinite(numerals.read(cells).values(numerals.POINT)).any())
+def _holds_amounts(column: np.ndarray) -> bool:
+    """Whether some cell is like 5, $5, 2 h or 0:30, and unlike a date."""
+    amount = re.compile(r"(?![0-9]+[-/.][0-9]+[-/.][0-9]{2}(?:[0-9]{2})?\b)\W{0,3}[0-9]")
+    return any(amount.match(str(cell)) for cell in column[:1000])
 
 
 def _one_family(table: Table, name: str, cells: np.ndarray, mistakes: Mistakes) -> str:
@@ -179,9 +197,15 @@ def _settled(
     if len(readings.currencies) > 1:
         signs = " and ".join(sorted(readings.currencies))
         raise InputError(f"{name} in {table.name} mixes {signs}; give it in one currency")
-    if table.decimal or len(clues) == 1:
-        return readings.values(table.decimal or min(clues))
-    for place in readings.doubtful().tolist():
+    if table.decimal:
+        return readings.values(table.decimal)
+    doubtful = readings.doubtful().tolist()
+    if table.usual_point and clues == {numerals.COMMA} and not readings.clues:
+        # Another column's comma does not outweigh the delimiter, by which 1.200 is 1.2.
+        doubtful = [place for place in doubtful if numerals.POINT in cells[place]]
+    elif len(clues) == 1:
+        doubtful = []
+    for place in doubtful:
         if clues or not table.usual_point or numerals.COMMA in cells[place]:
             point, comma = (readings.by_mark[mark][place] for mark in ".,")
             raise InputError(
@@ -189,4 +213,4 @@ def _settled(
                 f"be {shown(point)} or {shown(comma)}; write it so, or name the decimal mark in the "
                 'study: decimal = "." for the first, "," for the second'
             )
-    return readings.values(numerals.POINT)
+    return readings.values(min(clues) if len(clues) == 1 else numerals.POINT)

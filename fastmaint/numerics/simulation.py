@@ -30,6 +30,9 @@ MEAN, TOTAL, MEAN_ERROR, TOTAL_ERROR = range(4)  # the rates of one output
 PLAY = types.void(TABLE, types.int64, JOB, TABLE)
 _play = caller(PLAY)
 BATCH, MOST_STEPS, PILOT_STEPS = 128, 1e11, 1e6
+GRACE = (
+    1.0 + 1e-12
+)  # an event due at the very end counts, even if adding up its time rounds it later
 
 
 @inline
@@ -52,7 +55,7 @@ def wait(tally: np.ndarray, duration: float) -> None:
 @inline
 def credit(tally: np.ndarray, share: int, duration: float) -> None:
     """Add the coming `duration` to a share of time, as far as it lies before the end."""
-    tally[AMOUNTS + share] += max(min(duration, tally[UNTIL] - tally[NOW]), 0.0)
+    tally[AMOUNTS + share] += max(min(duration, tally[UNTIL] / GRACE - tally[NOW]), 0.0)
 
 
 @inline
@@ -127,8 +130,7 @@ def _play_batch(
     for tally in tallies:
         for column in range(len(tally)):
             tally[column] = 0.0
-        # An event due at the very end counts, even if adding up its time rounds it later.
-        tally[UNTIL], tally[STEPS_LEFT] = until * (1.0 + 1e-12), steps
+        tally[UNTIL], tally[STEPS_LEFT] = until * GRACE, steps
     _play(job.probe, x, point, job, tallies)
     taken = 0.0
     for tally in tallies:

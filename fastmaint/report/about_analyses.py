@@ -5,8 +5,9 @@ import xarray as xr
 
 from fastmaint.analysis.scores import score_optimizers
 from fastmaint.numerics import status
-from fastmaint.report import analyses
+from fastmaint.report import analyses, canvas
 from fastmaint.report.excerpts import (
+    FEW,
     Findings,
     axes_of,
     caveat_of,
@@ -21,7 +22,12 @@ from fastmaint.runs.progress import Progress
 
 
 def _first_point(result: xr.Dataset, progress: Progress) -> tuple[xr.Dataset, str]:
-    point, where = slice_through(result, [], dict.fromkeys(axes_of(result, progress), 0))
+    """The first that is valid, among the first few."""
+    dims = axes_of(result, progress)
+    flags = result["status"].isel(dict.fromkeys(dims, slice(FEW))).to_numpy()
+    invalid = (flags == status.INVALID).reshape(*flags.shape[: len(dims)], -1).all(axis=-1)
+    place = map(int, np.unravel_index(invalid.argmin(), invalid.shape))
+    point, where = slice_through(result, [], dict(zip(dims, place, strict=True)))
     return point.load(), f" This is for {where}; the result holds the others." * bool(where)
 
 
@@ -86,7 +92,15 @@ def about_robust(result: xr.Dataset, progress: Progress) -> Findings:
         gain = (point["expected_regret"][2] - best["expected_regret"]).assign_attrs(
             best["expected_regret"].attrs
         )
-        sentence += f" It beats the current policy by {amount(gain, 3)}."
+        if abs(gain) <= 1e-6 * abs(best[objective]):
+            sentence += " The current policy is as good."
+        elif gain > 0:
+            sentence += f" It beats the current policy by {amount(gain, 3)}."
+        else:
+            sentence += (
+                " The current policy lies outside the search, "
+                f"and is better by {amount(gain.copy(data=-gain), 3)}."
+            )
     sentence += f" Knowing the inputs exactly would be worth {amount(point['value_of_information'], 3)} more."
     table = table_of(point, ["policy"], [*decisions, objective, "expected_regret", "worst_regret"])
     return Findings(
@@ -100,13 +114,15 @@ def about_break_even(result: xr.Dataset, progress: Progress) -> Findings:
         axes_of(result, progress),
         plain(result.attrs["input"]),
     )
+    model = canvas.model_of(result)
+    work = "Inspection" if model and "inspection_cost" in model.parameter else "Planned work"
     sentence = {
-        "always": f"Planned work pays at every {name} that was tried.",
-        "nowhere": f"Planned work pays at no {name} that was tried.",
+        "always": f"{work} pays at every {name} that was tried.",
+        "nowhere": f"{work} pays at no {name} that was tried.",
         "": "The inputs lie outside the model's domain.",
     }.get(
         point["pays"].item(),
-        f"Planned work pays while {name} is {point['pays'].item()} {amount(point['break_even'])}.",
+        f"{work} pays while {name} is {point['pays'].item()} {amount(point['break_even'])}.",
     )
     return Findings(sentence + where, table_of(result, dims, ["break_even", "pays"], 50))
 
@@ -119,9 +135,10 @@ def about_benchmark(result: xr.Dataset, progress: Progress) -> Findings:
         interval = f"{float(row['success_rate_low']):.1%} to {float(row['success_rate_high']):.1%}"
         calls = figure(row["expected_evaluations"], 3) if row["counted"] else "not counted"
         rows.append([row["optimizer"].item(), f"{float(row['success_rate']):.1%}", interval, calls])
+    leaders = scores["optimizer"].to_numpy()[scores["success_rate"] == scores["success_rate"][0]]
     sentence = (
-        f"{rows[1][0]} finds the optimum most often: in {rows[1][1]} of "
-        f"its runs on {result.sizes['problem']:,} problems."
+        f"The optimum is found most often by {listed(leaders.tolist())}: in {rows[1][1]} of "
+        f"the runs on {result.sizes['problem']:,} problems."
     )
     plots = [
         (analyses.profile, "data"),

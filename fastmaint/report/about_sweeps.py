@@ -1,5 +1,6 @@
 """What a sweep's result says."""
 
+import collections
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -28,10 +29,14 @@ from fastmaint.report.excerpts import (
 from fastmaint.report.words import amount, figure, listed, plain
 from fastmaint.runs.progress import Progress
 
+MOST_MEANS = 10_000_000
+
 
 def about_evaluate(result: xr.Dataset, progress: Progress) -> Findings:
     dims, model = axes_of(result, progress), canvas.model_of(result)
     at = progress.best["at"] if progress.best else dict.fromkeys(dims, 0)
+    if "sample" in dims and progress.best:
+        return _about_samples(result, progress, dims)
     point, name = result.isel(at), progress.best["output"] if progress.best else None
     if name is None:
         return Findings(
@@ -46,7 +51,7 @@ def about_evaluate(result: xr.Dataset, progress: Progress) -> Findings:
     if inputs and where:
         sentence += f" That is for the most favourable {listed([plain(dim) for dim in inputs])}."
     ranked = sorted(
-        (d for d in dims if result.sizes[d] > 1 and d != "sample"),
+        (d for d in dims if result.sizes[d] > 1),
         key=lambda d: (d in inputs, -result.sizes[d]),
     )
 
@@ -58,11 +63,50 @@ def about_evaluate(result: xr.Dataset, progress: Progress) -> Findings:
         ):
             part, caption = slice_through(result, list(keep), at)
             yield captioned(policies.objective, caption, part, name)
-        if "sample" in dims:
-            part, caption = slice_through(result, ["sample"], at)
-            yield captioned(analyses.histogram, caption, part, name)
 
     return Findings(sentence, values_of(point), plots)
+
+
+def _about_samples(result: xr.Dataset, progress: Progress, dims: list[str]) -> Findings:
+    """What counts is the mean over the samples, not the luckiest one."""
+    assert progress.best is not None
+    name, others, count = (
+        progress.best["output"],
+        [d for d in dims if d != "sample"],
+        result.sizes["sample"],
+    )
+    if progress.plan.chunks.points > MOST_MEANS * count:
+        return Findings(
+            'There are too many points to average here; use [summary] with over = ["sample"].'
+        )
+    means = result[[name, "status"]].chunk(dict(progress.plan.chunks.shape))
+    means = means.assign({name: means[name].mean("sample", keep_attrs=True)}).drop_dims("sample")
+    means = means.assign(status=xr.zeros_like(means[name], np.int8)).load()
+    scores = means[name].to_numpy() * (1 if result[name].attrs["goal"] == "max" else -1)
+    at = dict(
+        zip(others, map(int, np.unravel_index(np.nanargmax(scores), scores.shape)), strict=True)
+    )
+    point, model = means.isel(at), canvas.model_of(result)
+    where = words.place(point, others)
+    sentence = (
+        f"Over {count:,} samples, the {'best ' * bool(where)}mean "
+        f"{plain(name)} is {amount(point[name], 6)}"
+    )
+    sentence += f", at {where}." if where else "."
+    if inputs := [
+        plain(d) for d in others if model and d not in model.decisions and result.sizes[d] > 1
+    ]:
+        sentence += f" That is for the most favourable {listed(inputs)}."
+
+    def plots() -> Iterable[Callable[..., Any]]:
+        for dim in [dim for dim in others if result.sizes[dim] > 1][:4]:
+            part, caption = slice_through(means, [dim], at)
+            yield captioned(
+                policies.objective, f"the mean of the samples, {caption}".rstrip(", "), part, name
+            )
+        yield captioned(analyses.histogram, where, result.isel(at), name)
+
+    return Findings(sentence, [], plots)
 
 
 def about_optimize(result: xr.Dataset, progress: Progress) -> Findings:
@@ -89,14 +133,24 @@ def about_optimize(result: xr.Dataset, progress: Progress) -> Findings:
                 f" Changing only {plain(name)}, {ends} stays within {result.attrs['percent']:g}%."
             )
         return Findings(
-            sentence + caveat_of(point), values_of(point), lambda: _around(point, decisions)
+            sentence + caveat_of(point), values_of(point), lambda: _around(point, progress)
         )
     spans = [
         f"{plain(n)} from {figure(low)} to {figure(high)} {words.unit_of(result[n])}".strip()
         for n, (low, high) in progress.ranges.items()
     ]
-    sentence = f"The best policy for each of the {progress.plan.chunks.points:,} points"
-    sentence += f" has {listed(spans)}." if spans else " follows."
+    total = progress.plan.chunks.points
+    for name in (n for n in decisions if result[n].dtype.kind in "OUT" and total <= MOST_MEANS):
+        tally = collections.Counter(result[name].to_numpy().ravel().tolist()).most_common()
+        spans.append(
+            f"{plain(name)} "
+            + listed([f"{key} at {size:,}" for key, size in tally if key] or ["none"])
+        )
+    sentence = (
+        f"Over the {total:,} points, the best policy has {listed(spans)}."
+        if spans
+        else f"There are {total:,} points."
+    )
     if never := progress.counts.get("never"):
         sentence += f" At {never:,} of them, doing nothing is best."
     shown = [
@@ -120,7 +174,7 @@ def about_optimize(result: xr.Dataset, progress: Progress) -> Findings:
     return Findings(sentence, table_of(result, dims, shown, 50) if few else [], plots)
 
 
-def _around(point: xr.Dataset, decisions: list[str]) -> Iterable[Callable[..., Any]]:
+def _around(point: xr.Dataset, progress: Progress) -> Iterable[Callable[..., Any]]:
     """The objective near one optimum, computed afresh from the inputs that the result records."""
     if "schedule" in point:
         yield plot_of(policies.schedule, point)
@@ -140,15 +194,19 @@ def _around(point: xr.Dataset, decisions: list[str]) -> Iterable[Callable[..., A
         for n, v in params.items()
         if n != "input"
     }
-    objective, best = point.attrs["objective"], {name: point[name].item() for name in decisions}
-    movable = [
-        name
-        for name, value in best.items()
-        if isinstance(value, float) and model.parameter[name].bounded
+    searched = {k[10:]: v for k, v in progress.plan.identity.items() if k.startswith("bounds of ")}
+    numbers = [
+        n
+        for n in searched
+        if model.parameter[n].bounded and not hasattr(model.parameter[n].domain, "names")
     ]
-    if not movable:
+    bounds = {name: (float(searched[name][0]), float(searched[name][1])) for name in numbers}
+    if not bounds or params.get("spacing") == "free":
         return
-    wide = near_optimal(model, params, 2, objective=objective)
+    objective = point.attrs["objective"]
+    wide = near_optimal(model, params, 2, bounds=bounds, objective=objective)
+    best = {name: wide[name].item() for name in searched}
+    movable = [name for name in numbers if np.isfinite(best[name])]
     units = {
         "time": point.attrs.get("time_unit", UNITS["time"]),
         "money": point.attrs.get("currency", UNITS["money"]),
@@ -167,10 +225,18 @@ def _around(point: xr.Dataset, decisions: list[str]) -> Iterable[Callable[..., A
             if name == model.count
             else np.union1d(np.linspace(low, high, 200), [best[name]])
         )
+        axis = axis[(axis >= bounds[name][0]) & (axis <= bounds[name][1])]
         curve = evaluate(model, params | best | {name: axis}, outputs=[objective])
         for key, declared in ((name, model.parameter[name]), (objective, model.output[objective])):
             curve[key].attrs["units"] = declared.unit.format_map(units)
-        others = listed([f"{plain(n)} {amount(point[n])}" for n in best if n != name] or [""])
+        others = listed(
+            [
+                f"{plain(n)} {amount(point[n]) if n in point else figure(best[n])}"
+                for n in best
+                if n != name
+            ]
+            or [""]
+        )
         yield captioned(policies.objective, others, curve)
 
 
@@ -214,10 +280,16 @@ def about_summary(result: xr.Dataset, progress: Progress) -> Findings:
         f"{words.unit_of(result[f'{name}_max'])}"
     ).strip() + "."
     if not dims and f"{name}_best" in result:
+        texts = [
+            n
+            for n, v in result.data_vars.items()
+            if str(n).endswith("_at_best") and v.dtype.kind in "OUT"
+        ]
+        labels = [str(n).removesuffix("_at_best") for n in texts]
+        places = dict.fromkeys([*labels[:2], *(dim for dim in over if dim != "case" or not labels)])
         sentence += (
             " It is best at "
-            + listed([f"{plain(dim)} {amount(result[f'{dim}_at_best'])}" for dim in over])
-            + "."
+            f"{listed([f'{plain(n)} ' + amount(result[f'{n}_at_best']) for n in places])}."
         )
     names = [n for n in names_on(result, dims) if not n.startswith("points_")]
     table = (

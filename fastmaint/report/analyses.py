@@ -11,7 +11,7 @@ from fastmaint.report.canvas import BLUE, GREEN, MOST_BARS, ORANGE, RED, Axes
 
 
 def _of_output(result: xr.Dataset, needed: str, output: str | None) -> xr.Dataset:
-    if needed not in result:
+    if not isinstance(result, xr.Dataset) or needed not in result:
         raise InputError(f"this plot needs a result with {needed}")
     if "output" in result.dims:
         names = result["output"].to_numpy().tolist()
@@ -155,7 +155,10 @@ def regret(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
                 label=label,
             )
     highest = float(result["worst_regret"].max())
-    ax.set_ylim(0, 2 * highest if 0 < highest < np.inf else None)
+    ax.set_ylim(
+        min(float(result["expected_regret"].min()) * 1.2, 0),
+        2 * highest if 0 < highest < np.inf else None,
+    )
     return canvas.finish(ax, title, words.axis_label(result[along]), side)
 
 
@@ -171,6 +174,8 @@ def histogram(result: xr.Dataset, output: str | None = None, *, ax: Axes | None 
     else:
         described = canvas.variable(result, output)
         name, values = str(described.name), described.to_numpy()
+        if not np.isfinite(values).any():
+            raise InputError(f"{name} has no finite value to draw")
         counts, edges = np.histogram(values[np.isfinite(values)], 40)
     ax, last = canvas.axes(ax), max(len(np.trim_zeros(counts, "b")), 1)
     ax.stairs(counts[:last], edges[: last + 1], fill=True, color=BLUE)

@@ -47,6 +47,8 @@ def model_of(result: xr.Dataset) -> Model | None:
 
 
 def variable(result: xr.Dataset, name: str | None, *defaults: str) -> xr.DataArray:
+    if not isinstance(result, xr.Dataset):
+        raise InputError("a plot takes the whole result, and the variable's name after it")
     known = [str(key) for key in result.data_vars if key != "status"]
     name = name or next((key for key in defaults if key in known), known[0] if known else "")
     if name not in known:

@@ -49,7 +49,8 @@ def _edges(centres: np.ndarray, scale: str) -> np.ndarray:
 
 def objective(result: xr.Dataset, output: str | None = None, *, ax: Axes | None = None) -> Axes:
     """An evaluated objective over one or two axes, with its best point marked."""
-    whole = canvas.variable(result, output, *(str(n) for n in result if "goal" in result[n].attrs))
+    goals = (str(n) for n, v in getattr(result, "data_vars", {}).items() if "goal" in v.attrs)
+    whole = canvas.variable(result, output, *goals)
     name, goal = str(whole.name), whole.attrs.get("goal")
     result, dims = _one_or_two_axes(result, whole)
     most = max(MOST_CELLS // min(result[name].size // result.sizes[dims[0]], 2000), 2000)

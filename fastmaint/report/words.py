@@ -47,10 +47,13 @@ def listed(items: list[str]) -> str:
 def place(point: xr.Dataset | xr.DataArray, dims: Mapping[Any, Any] | list[Any]) -> str:
     """Where a point lies along some dimensions. A case goes by its first label in words."""
     parts = []
-    for dim in (dim for dim in dims if dim in point.coords):
-        words = [
-            c for c in point.coords.values() if c.dtype.kind in "OUT" and "units" not in c.attrs
-        ]
-        label = words[0] if dim == "case" and words else point[dim]
-        parts.append(f"{plain(label.name)} {amount(label)}")
+    words = [
+        c
+        for c in point.coords.values()
+        if c.dtype.kind in "OUT" and not c.ndim and "units" not in c.attrs
+    ]
+    for dim in dims:
+        if dim in point.coords or (dim == "case" and words):
+            label = words[0] if dim == "case" and words else point[dim]
+            parts.append(f"{plain(label.name)} {amount(label)}")
     return listed(parts) if parts else ""

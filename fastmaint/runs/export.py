@@ -89,7 +89,13 @@ def _netcdf(result: xr.Dataset, path: Path) -> None:
             file.createDimension(names[dim], size)
         for name, variable in result.variables.items():
             text, dims = variable.dtype.kind in "OUT", [names[dim] for dim in variable.dims]
-            kind = str if text else np.int8 if variable.dtype == bool else variable.dtype
+            kind = (
+                str
+                if text
+                else np.int8
+                if variable.dtype == bool
+                else np.dtype(variable.dtype.name)
+            )
             chunks = variable.encoding.get("chunks") or None
             target = file.createVariable(names[name], kind, dims, chunksizes=chunks)
             target.setncatts(variable.attrs)

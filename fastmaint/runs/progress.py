@@ -1,10 +1,13 @@
 """How far a stored result has got, read from its commits alone."""
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from fastmaint.models.errors import InputError
 from fastmaint.numerics import status
-from fastmaint.runs.store import FINAL, FRAME, Plan, Store
+from fastmaint.runs.store import FINAL, FRAME, PLAN, Plan, Store
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,19 @@ def damaged_commits(store: Store) -> list[str]:
     names = {FINAL} if FINAL in names else names
     damaged = (name for name in names if not store.is_intact(name))
     return sorted(damaged, key=lambda name: (name == FRAME, len(name), name))
+
+
+@contextlib.contextmanager
+def explaining_damage(store: Store) -> Iterator[None]:
+    """Turn a failure to read a result into advice, if its files are the cause."""
+    try:
+        yield
+    except Exception:
+        if store.folder.read(PLAN) is not None and damaged_commits(store):
+            raise InputError(
+                f"{store.name} is damaged; use status --verify, and run its study again"
+            ) from None
+        raise
 
 
 def verify(store: Store) -> list[str]:

@@ -177,6 +177,11 @@ class Summary(ReduceJob):
         )
         frame = self.frame()
         result = frame.drop_dims([dim for dim in self.over if dim in frame.dims])
+        ours = ("points_", *(f"{name}_" for name in problem.outputs))
+        alike = (
+            str(n) for n in result.coords if n not in problem.inputs.axes and n not in result.dims
+        )
+        result = result.rename({name: f"{name}_label" for name in alike if name.startswith(ours)})
         present = total["states"][..., : status.INVALID] > 0
         empty = np.asarray(~present.any(axis=-1))
         for name in problem.outputs:
@@ -193,6 +198,14 @@ class Summary(ReduceJob):
             attrs = {"units": "1"} | (frame[dim].attrs if dim in frame.coords else {})
             attrs["long_name"] = f"{dim} at the best point"
             result[f"{dim}_at_best"] = kept, np.where(empty, blank, labels), attrs
+            for name, label in ((str(key), value) for key, value in frame.coords.items()):
+                if name != dim and label.dims == (dim,) and label.dtype.kind in "OUT":
+                    texts = np.where(empty, "", label.to_numpy().astype(object)[place])
+                    result[f"{name}_at_best"] = (
+                        kept,
+                        texts,
+                        {"long_name": f"{name} at the best point"},
+                    )
         worst = np.where(empty, status.INVALID, (present * np.arange(status.INVALID)).max(axis=-1))
         result["status"] = kept, worst.astype(np.int8), dataset.status_attrs()
         for code in range(STATES):

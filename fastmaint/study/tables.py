@@ -12,13 +12,12 @@ from fastmaint.engine import headers
 from fastmaint.engine.cases import Table
 from fastmaint.models.contract import Model
 from fastmaint.models.errors import InputError, shown, unknown
-from fastmaint.study import schema, text, workbooks
+from fastmaint.study import pitfalls, schema, text, workbooks
 
 LARGEST_TABLE, MOST_ROWS, MOST_COLUMNS, MOST_CELLS = 512 << 20, 10_000_000, 1000, 100_000_000
 TOP = 200  # rows among which the header is sought
 BATCH = 512  # rows; with more alive at once, Python's garbage collector takes most of the time
 NO_DELIMITER = "\x1f"
-TOTALS = {"total", "totals", "grand_total", "sum", "average", "mean", "summe", "gesamt", "totale"}
 
 Rows = Iterable[Sequence[Any]]
 
@@ -31,9 +30,8 @@ def read_table(name: str, data: bytes, model: Model, keys: schema.Study) -> Tabl
         )
     if data.startswith(workbooks.ZIP):
         rows = _sheet(name, data, keys.sheet, known)
-        return _table(
-            name, iter(rows), _header(rows[:TOP], known)[1], keys.decimal, False, workbooks.cell
-        )
+        start = _header(rows[:TOP], known)[1]
+        return _table(name, iter(rows), start, known, keys.decimal, False, workbooks.cell)
     if keys.sheet is not None:
         raise InputError(f"sheet goes with an .xlsx table, but {name} is text")
     content = text.readable(name, data, keys.encoding)
@@ -43,7 +41,13 @@ def read_table(name: str, data: bytes, model: Model, keys: schema.Study) -> Tabl
     delimiter = max(tops, key=lambda mark: _header(tops[mark], known)[0])
     start = _header(tops[delimiter], known)[1]
     return _table(
-        name, _rows(name, content, delimiter), start, keys.decimal, delimiter == ",", str.strip
+        name,
+        _rows(name, content, delimiter),
+        start,
+        known,
+        keys.decimal,
+        delimiter == ",",
+        str.strip,
     )
 
 
@@ -69,18 +73,21 @@ def _top(content: str, delimiter: str) -> list[list[str]]:
 
 def _rows(name: str, content: str, delimiter: str) -> Iterator[list[str]]:
     """A last row of our own shows whether a quote was left open, and swallowed the rest."""
-    reader, count = _reader(f"{content}\n\0", delimiter), 0
+    reader, count, lines = _reader(f"{content}\n\0", delimiter), 0, 0
     try:
         for count, row in enumerate(reader, 1):  # noqa: B007
             if row and row[-1].endswith("\0"):
                 if row == ["\0"]:
                     return
                 break
+            if reader.line_num > lines + 1 and pitfalls.swallows_rows(row, delimiter):
+                break
+            lines = reader.line_num
             yield row
     except csv.Error:
         count += 1
     raise InputError(
-        f'row {count} of {name} opens a quote (") that is not closed; close or remove it'
+        f'row {count} of {name} opens a quote (") that it does not close; close or remove it'
     )
 
 
@@ -112,11 +119,13 @@ def _table(
     name: str,
     rows: Iterator[Sequence[Any]],
     start: int,
+    known: Collection[str],
     decimal: str | None,
     usual_point: bool,
     clean: Callable[[Any], Any],
 ) -> Table:
-    header = [clean(cell) for cell in next(itertools.islice(rows, start, None), [])]
+    pitfalls.check_above(name, list(itertools.islice(rows, start)), known)
+    header = [clean(cell) for cell in next(rows, [])]
     if not header:
         raise InputError(f"{name} is empty")
     columns = [[np.empty(0, object)] for _ in header]  # arrays, which the collector does not walk
@@ -141,23 +150,15 @@ def _table(
     arrays = [np.concatenate(column) for column in columns]
     filled = [array != "" for array in arrays]
     rows_used = np.logical_or.reduce(filled)
-    _drop_totals(name, arrays, rows_used, start + 2)
+    pitfalls.drop_other_rows(name, header, arrays, rows_used, start + 2, known)
     used = [place for place, title in enumerate(header) if title != "" or filled[place].any()]
     if len(used) > MOST_COLUMNS:
         raise InputError(f"{name} has more than {MOST_COLUMNS:,} columns; remove some")
     kept = [arrays[place][rows_used] for place in used]
     numbers = start + 2 + np.flatnonzero(rows_used)
+    if usual_point and used and headers.squeezed(header[used[-1]]) not in known:
+        pitfalls.check_split_numbers(name, kept, numbers)
     return Table(name, [header[place] for place in used], kept, numbers, decimal, usual_point)
-
-
-def _drop_totals(name: str, columns: list[np.ndarray], used: np.ndarray, first_row: int) -> None:
-    """Sums under a table would pass for one more asset."""
-    for place in np.flatnonzero(used)[:0:-1].tolist():
-        title = next(column[place] for column in columns if column[place] != "")
-        if headers.tidy(title) not in TOTALS:
-            return
-        used[place] = False
-        text.log.warning("fastmaint: row %d of %s (%s) is left out", first_row + place, name, title)
 
 
 def _fitted(

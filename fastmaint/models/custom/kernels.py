@@ -25,6 +25,7 @@ from fastmaint.numerics.jit import OPTIONS, Entry, allocator, any_int, entry
 from fastmaint.numerics.kernel import OPTIMIZE, SOLVE, Job, Solver, is_free, solve_each
 
 SOLVER, DEPTH = range(2)  # in `job.times`, during a search
+BEYOND = 1e6  # how far past its range a search looks before it says never
 
 
 class Kernels(NamedTuple):
@@ -131,7 +132,7 @@ def _choose(x: np.ndarray, n: int, job: Job, depth: int, flags: np.ndarray) -> N
         plan, best = search.new_tables()
         if row >= 0 and is_free(job, row):
             low, high = job.bounds[row, 0], job.bounds[row, 1]
-            top = high if high < math.inf else max(job.extra[level + 1, 1], 4.0 * low)
+            top = high if high < math.inf else BEYOND * max(job.extra[level + 1, 1], low)
             plan[search.TOP], plan[search.QUIET] = top, 0.0
             plan[search.STEP] = min(0.25, math.log(top / low) / 40.0)
         inner = Job(*job[:7], np.array([float(solve), level - 1.0]), job.extra)
