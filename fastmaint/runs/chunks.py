@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 Region = dict[str, slice]
 
-SECONDS = 0.25  # of one core a chunk: dask's cost a task is then lost in it
+# Of one core a chunk: short in a small study, which would not fill the cores otherwise, and long in a
+# large one, so that dask's cost a task is lost in it.
+SECONDS, LONGEST = 0.25, 2.0
 BYTES = 32 << 20
 MOST_POINTS, MOST_CHUNKS = 10**13, 2_000_000
 
@@ -51,7 +53,9 @@ def cut(
     Points that differ only along the `shared` dimensions come from one solve, which takes
     `seconds_each`. So those dimensions stay whole as far as memory allows, the earliest first.
     """
-    room, solves = max(BYTES // bytes_each, 1), max(int(SECONDS / seconds_each), 1)
+    whole = seconds_each * math.prod(size for dim, size in sizes.items() if dim not in shared)
+    seconds = min(max(whole / 100, SECONDS), LONGEST)
+    room, solves = max(BYTES // bytes_each, 1), max(int(seconds / seconds_each), 1)
     shape = {}
     for dim in [*shared, *(dim for dim in reversed(list(sizes)) if dim not in shared)]:
         most = room if dim in shared else min(room, solves)
