@@ -92,7 +92,8 @@ def label(problem: Problem, arrays: Mapping[str, Any]) -> xr.Dataset:
         name: xr.Variable(variable_dims(problem, name), array, variable_attrs(problem, name, UNITS))
         for name, array in arrays.items()
     }
-    return xr.Dataset(variables, coordinates(problem, UNITS), dataset_attrs(problem, UNITS))
+    coords = coordinates(problem, UNITS) if problem.coords or problem.sequences else None
+    return xr.Dataset(variables, coords, dataset_attrs(problem, UNITS))
 
 
 def warn_of_invalid(problem: Problem, invalid: int, points: int, stacklevel: int) -> None:

@@ -93,9 +93,7 @@ def run(work: Pass, ndim: int, workers: int) -> tuple[dict[str, np.ndarray], np.
     )
     drive = tiles.drive.compiled
     kernels = [kernel.address if kernel else 0 for kernel in work.kernels]
-    flagged = threads.share(
-        lambda counter: drive(*kernels, tables, counter), points, seconds, workers
-    )
+    flagged = threads.share(lambda *turn: drive(*kernels, tables, *turn), points, seconds, workers)
 
     memory = [dim for dim in range(ndim) if given.shape[dim] > 1] + order
     whole = np.broadcast_shapes(shape, given.shape)

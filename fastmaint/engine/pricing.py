@@ -40,20 +40,22 @@ def outer_product(terms: Sequence[tuple[Any, np.ndarray]], workers: int) -> np.n
     out = np.empty((rates.shape[1], prices.shape[1]))
     multiply = _multiply.compiled
     seconds = 5e-10 * prices.size / len(terms)
-    threads.share(lambda counter: multiply(rates, prices, out, counter), len(out), seconds, workers)
+    threads.share(lambda *turn: multiply(rates, prices, out, *turn), len(out), seconds, workers)
     memory = [dim for dim in outer if first.shape[dim] > 1]
     memory += [dim for dim in range(first.ndim) if shape[dim] > 1]
     return unflatten(out, np.broadcast_shapes(shape, first.shape), memory)
 
 
-@entry(types.int64(TABLE, TABLE, TABLE, INTEGERS))
-def _multiply(rates: np.ndarray, prices: np.ndarray, out: np.ndarray, counter: np.ndarray) -> int:
+@entry(types.int64(TABLE, TABLE, TABLE, INTEGERS, types.int64))
+def _multiply(
+    rates: np.ndarray, prices: np.ndarray, out: np.ndarray, counter: np.ndarray, batches: int
+) -> int:
     size = prices.shape[1]
     batch = BATCH // size
-    while True:
+    for _ in range(batches):
         first = take(counter, batch)
         if first >= len(out):
-            return 0
+            break
         for solved in range(first, min(first + batch, len(out))):
             if size < WIDTH:
                 for at in range(size):
@@ -67,3 +69,4 @@ def _multiply(rates: np.ndarray, prices: np.ndarray, out: np.ndarray, counter: n
                 for term in range(len(rates)):
                     sums += load(prices, term, at) * rates[term, solved]
                 store(out, solved, at, sums)
+    return 0

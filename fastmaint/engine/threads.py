@@ -2,6 +2,7 @@
 
 import functools
 import os
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 
@@ -12,6 +13,7 @@ from fastmaint.numerics.kernel import TILE
 from fastmaint.numerics.lanes import WIDTH
 
 WORTH_THREADS = 3e-4  # seconds of work, below which waking threads costs more than it saves
+BATCHES_A_TURN = 8
 BATCH_SECONDS = 5e-4  # how long a thread may idle at the end, unless one tile takes longer
 
 
@@ -40,15 +42,21 @@ def batch_size(points: int, seconds_each: float, threads: int) -> int:
     return max(1, min(WIDTH, points // (2 * threads)))
 
 
-def share(task: Callable[[np.ndarray], int], points: int, seconds_each: float, threads: int) -> int:
-    """Run `task(counter)` on each thread, and add up what they return."""
-    counter = np.zeros(1, np.int64)
-    if threads == 1 or points * seconds_each < WORTH_THREADS:
-        return task(counter)
-    # This thread only waits, as it could not see Ctrl-C from compiled code.
-    futures = [_pool().submit(task, counter) for _ in range(min(threads, points))]
+def share(
+    task: Callable[[np.ndarray, int], int], points: int, seconds_each: float, threads: int
+) -> int:
+    """Run `task(counter, batches)` on all threads, and add up what it returns."""
+    counter, total = np.zeros(1, np.int64), 0
+    others = min(threads, points) - 1 if points * seconds_each >= WORTH_THREADS else 0
+    futures = [_pool().submit(task, counter, points) for _ in range(others)]
     try:
-        return sum(future.result() for future in futures)
+        # This thread works too, or the system often wakes two others on one core. The main thread
+        # comes back now and then, as it could not see Ctrl-C from compiled code.
+        turn = BATCHES_A_TURN if threading.current_thread() is threading.main_thread() else points
+        while counter[0] < points:
+            total += task(counter, turn)
+        return total + sum(future.result() for future in futures)
     finally:
         counter[0] = points
-        wait(futures)
+        if futures:
+            wait(futures)

@@ -212,9 +212,11 @@ def _weigh(work: Work, x: np.ndarray, weights: np.ndarray) -> None:
             store(weights, term, at, sign * (load(x, price, at) if price >= 0 else splat(1.0)))
 
 
-@entry(types.int64(types.int64, types.int64, types.int64, WORK, INTEGERS))
-def drive(solve: Solver, probe: Solver, optimize: int, work: Work, counter: np.ndarray) -> int:
-    """Work through batches until the counter passes the last point. Returns how many are not ok."""
+@entry(types.int64(types.int64, types.int64, types.int64, WORK, INTEGERS, types.int64))
+def drive(
+    solve: Solver, probe: Solver, optimize: int, work: Work, counter: np.ndarray, batches: int
+) -> int:
+    """Work through this many batches, or to the last point. Returns how many are not ok."""
     points, height = 1, len(work.template)
     for size in work.shape:
         points *= size
@@ -242,10 +244,10 @@ def drive(solve: Solver, probe: Solver, optimize: int, work: Work, counter: np.n
         out = x.reshape((1, height + 1, TILE))
     flags, bad = np.zeros((len(work.counts), TILE), np.uint8), np.zeros(TILE, np.bool_)
     index, flagged = np.empty(len(work.shape), np.int64), 0
-    while True:
+    for _ in range(batches):
         first = take(counter, work.batch)
         if first >= points:
-            return flagged
+            break
         stop = min(first + work.batch, points)
         for start in range(first, stop, TILE):
             n = min(TILE, stop - start)
@@ -266,3 +268,4 @@ def drive(solve: Solver, probe: Solver, optimize: int, work: Work, counter: np.n
             for column in range(len(flags)):
                 for point in range(TILE):
                     flags[column, point] = 0
+    return flagged

@@ -22,6 +22,8 @@ def is_number(value: object) -> bool:
 
 def number(name: str, value: Any, domain: Range | Options) -> float:
     """A single value, as kernels see it."""
+    if isinstance(domain, Range) and type(value) in (int, float) and domain.holds(value):
+        return float(value)  # the usual case, without NumPy's cost
     if isinstance(domain, Options):
         if not isinstance(value, str):
             raise refusal(name, value, domain.text)
