@@ -61,6 +61,11 @@ def dataset_files(
     """The files of a Dataset with these further variables, all still pending. The root comes last."""
     files: dict[str, Any] = {}
     store = MemoryStore(files)
+    # Zarr's specification has strings of any length, but not NumPy's of a fixed one.
+    fixed = {name: v for name, v in dataset.variables.items() if v.dtype.kind == "U"}
+    dataset = dataset.assign(
+        {name: v.to_base_variable().astype(object) for name, v in fixed.items()}
+    )
     labels = [name for name in dataset.coords if name not in dataset.dims]
     encoding: dict[Any, dict] = {name: {} for name in dataset.variables}
     for name, variable in dataset.data_vars.items():
