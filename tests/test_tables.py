@@ -156,6 +156,7 @@ def test_labels_that_look_like_our_names_are_kept(read):
         ('detection,onset_scale,failure_cost\n1,1.125,"9,50"', r"1\.125 or 1125"),
         ("detection,onset_scale,failure_cost,note\n1,5,70\n1,5,1,200", "row 3 .* '1,200'"),
         (CLEAN.replace("site", "Repair cost (h)").replace("Zürich", "2 h"), "if it is repair_cost"),
+        (as_workbook([ROWS[0][2:], [1, "1.125", "9,50"]]), r"1\.125 or 1125"),
         ("a,b\n1,2", "no column"),
         (as_text(ROWS[:1]), "no rows"),
         ("", "is empty"),

@@ -27,6 +27,7 @@ class Table:
     decimal: str | None = None  # the decimal mark, if the user has named it
     usual_point: bool = True  # whether 1.200 is 1.2 when nothing in the table says
     index: np.ndarray | None = None
+    typed: bool = False  # numbers in text were typed cell by cell, and follow no one convention
 
 
 def given(params: Any, cases: Any) -> Any:
@@ -200,8 +201,8 @@ def _settled(
     if table.decimal:
         return readings.values(table.decimal)
     doubtful = readings.doubtful().tolist()
-    if table.usual_point and clues == {numerals.COMMA} and not readings.clues:
-        # Another column's comma does not outweigh the delimiter, by which 1.200 is 1.2.
+    if (table.usual_point or table.typed) and clues == {numerals.COMMA} and not readings.clues:
+        # Here another column's comma is too weak a clue to make 1.200 a thousand.
         doubtful = [place for place in doubtful if numerals.POINT in cells[place]]
     elif len(clues) == 1:
         doubtful = []

@@ -1,6 +1,7 @@
 """Finding the table in a CSV, TSV or xlsx file."""
 
 import csv
+import dataclasses
 import io
 import itertools
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -31,7 +32,8 @@ def read_table(name: str, data: bytes, model: Model, keys: schema.Study) -> Tabl
     if data.startswith(workbooks.ZIP):
         rows = _sheet(name, data, keys.sheet, known)
         start = _header(rows[:TOP], known)[1]
-        return _table(name, iter(rows), start, known, keys.decimal, False, workbooks.cell)
+        table = _table(name, iter(rows), start, known, keys.decimal, False, workbooks.cell)
+        return dataclasses.replace(table, typed=True)
     if keys.sheet is not None:
         raise InputError(f"sheet goes with an .xlsx table, but {name} is text")
     content = text.readable(name, data, keys.encoding)
