@@ -1,6 +1,7 @@
 """A study of many slow chunks, for tests that interrupt it."""
 
 import contextlib
+import signal
 import subprocess
 import time
 
@@ -37,7 +38,13 @@ def wait_for(condition, seconds=120):
 @contextlib.contextmanager
 def started(*args, command=COMMAND, **options):
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
-    with subprocess.Popen([*command, *map(str, args)], **options) as process:
+    # A suite started in the background ignores SIGINT, and a child inherits that but not a handler.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        process = subprocess.Popen([*command, *map(str, args)], **options)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
+    with process:
         try:
             yield process
         finally:

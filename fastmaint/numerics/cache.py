@@ -36,13 +36,12 @@ def folder_for(source_folder: Path) -> Path | None:
 
 
 def _fingerprint(source_folder: Path) -> str:
-    """A kernel may call its own folder, `numerics` and the modules directly in `models`."""
+    """Of the tools, the processor, and every source in the package at any depth."""
     target = cpu_target.target_context.codegen().magic_tuple()
     tools = (sys.version, numba.__version__, np.__version__, target, numba.config.BOUNDSCHECK)
     digest = hashlib.sha256(repr(tools).encode())
-    for folder in (PACKAGE / "numerics", PACKAGE / "models", source_folder):
-        for path in sorted(folder.glob("*.py")):
-            digest.update(path.name.encode() + path.read_bytes())
+    for path in sorted(PACKAGE.rglob("*.py")):
+        digest.update(path.relative_to(PACKAGE).as_posix().encode() + path.read_bytes())
     return f"{source_folder.name}-{digest.hexdigest()[:20]}"
 
 

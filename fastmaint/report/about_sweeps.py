@@ -185,7 +185,7 @@ def _around(point: xr.Dataset, progress: Progress) -> Iterable[Callable[..., Any
         name: label.item() for name, label in point.coords.items() if not label.ndim
     }
     params = {
-        n: v
+        str(n): v
         for n, v in recorded.items()
         if n in model.parameter or str(n).rpartition("_")[0] in model.parameter
     }
