@@ -17,11 +17,11 @@ if TYPE_CHECKING:
     from fastmaint.analysis.sensitivity import morris, sobol
     from fastmaint.analysis.shares import variance_shares
     from fastmaint.engine.api import evaluate, optimize
-    from fastmaint.engine.simulation import simulate
-    from fastmaint.engine.transients import transient
-    from fastmaint.engine.uncertain import sample
+    from fastmaint.engine.over_time.simulate import simulate
+    from fastmaint.engine.over_time.transient import transient
+    from fastmaint.errors import AnalysisWarning, InputError, InvalidRowsWarning
+    from fastmaint.inputs.uncertain import sample
     from fastmaint.models import example
-    from fastmaint.models.errors import AnalysisWarning, InputError, InvalidRowsWarning
     from fastmaint.study.running import run
 
 __all__ = [
@@ -55,13 +55,13 @@ __all__ = [
 _HOMES = {
     "evaluate": "engine.api",
     "optimize": "engine.api",
-    "transient": "engine.transients",
-    "simulate": "engine.simulation",
-    "sample": "engine.uncertain",
+    "transient": "engine.over_time.transient",
+    "simulate": "engine.over_time.simulate",
+    "sample": "inputs.uncertain",
     "example": "models",
-    "AnalysisWarning": "models.errors",
-    "InputError": "models.errors",
-    "InvalidRowsWarning": "models.errors",
+    "AnalysisWarning": "errors",
+    "InputError": "errors",
+    "InvalidRowsWarning": "errors",
     "run": "study.running",
     "sobol": "analysis.sensitivity",
     "morris": "analysis.sensitivity",

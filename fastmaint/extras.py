@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-from fastmaint.models.errors import InputError
+from fastmaint.errors import InputError
 
 
 def need(module: str, extra: str) -> Any:

@@ -16,7 +16,7 @@ def compile_model(name):
 
 
 def compile_own_model():
-    from test_own_models import SOURCE, declared
+    from custom.test_own_models import SOURCE, declared
 
     model = declared(SOURCE)
     fm.optimize(model, fm.example(model))

@@ -9,9 +9,9 @@ from click.testing import CliRunner
 
 import fastmaint as fm
 from fastmaint.cli import main
+from fastmaint.domains import FAMILIES
 from fastmaint.models import MODELS
 from fastmaint.models.contract import MONEY_RATE, RATE, TIME
-from fastmaint.models.domains import FAMILIES
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "fastmaint"]

@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fastmaint import status
 from fastmaint.analysis import questions
 from fastmaint.analysis.margins import REACH, bisect
 from fastmaint.analysis.questions import Answer, BlockQuestion
-from fastmaint.engine import dataset, values
-from fastmaint.engine.cases import given
+from fastmaint.engine import dataset
 from fastmaint.engine.compute import seconds_each
-from fastmaint.engine.dataset import UNITS
-from fastmaint.engine.problem import Problem
-from fastmaint.engine.variations import slots_of, solve_with, value_of
-from fastmaint.models.contract import Model
-from fastmaint.models.errors import InputError
-from fastmaint.numerics import status
+from fastmaint.engine.what_if import compute_with, value_of
+from fastmaint.errors import InputError
+from fastmaint.inputs import values
+from fastmaint.inputs.cases import given
+from fastmaint.inputs.problem import Problem
+from fastmaint.inputs.slots import slots_of
+from fastmaint.models.contract import UNITS, Model
 from fastmaint.runs.job import Arrays
 
 
@@ -60,7 +61,7 @@ class BreakEven(BlockQuestion):
         flags = np.zeros(own.shape, np.int8)
 
         def pays(trials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            found = solve_with(problem, {self.name: trials}, workers)
+            found = compute_with(problem, {self.name: trials}, workers)
             return (found["status"] != status.NEVER) & (found[decision] != idle), found["status"]
 
         def as_below(value: np.ndarray) -> np.ndarray:

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fastmaint import status
 from fastmaint._version import __version__
-from fastmaint.engine import values
+from fastmaint.domains import between
 from fastmaint.engine.dataset import status_attrs
-from fastmaint.engine.uncertain import whole_number
-from fastmaint.models.domains import between
-from fastmaint.models.errors import InputError
-from fastmaint.numerics import status
+from fastmaint.errors import InputError
+from fastmaint.inputs import values
+from fastmaint.inputs.uncertain import whole_number
 from fastmaint.runs.chunks import Chunks, Region
 from fastmaint.runs.job import Arrays, GridJob, Variable, digest
 from fastmaint.runs.memory import in_memory

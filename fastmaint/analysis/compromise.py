@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmaint import status
 from fastmaint.analysis import questions
 from fastmaint.engine.dataset import option_names
-from fastmaint.engine.problem import Problem
-from fastmaint.engine.variations import at_given_policy, slots_of, solve_with, value_of
-from fastmaint.numerics import status
+from fastmaint.engine.what_if import at_given_policy, compute_with, value_of
+from fastmaint.inputs.problem import Problem
+from fastmaint.inputs.slots import slots_of
 
 Measure = Callable[..., np.ndarray]  # np.mean or np.max
 MOST_VALUES, MOST_BOXES, MOST_ROUNDS = 1 << 22, 40, 200
@@ -59,7 +60,7 @@ class Scenarios:
             for name, v in policies.items()
         }
         given |= {name: value[(*lead, *[None] * len(shape))] for name, value in self.inputs.items()}
-        found = solve_with(at_given_policy(problem), given, self.workers)
+        found = compute_with(at_given_policy(problem), given, self.workers)
         regrets = questions.sign_of(problem) * (self.best[objective] - found[objective])
         regrets = np.where(np.isnan(regrets), np.inf, regrets)
         return regrets.reshape(*shape, -1), found["status"].reshape(*shape, -1)

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fastmaint import status
 from fastmaint.analysis import questions
 from fastmaint.analysis.questions import Answer, BlockQuestion
-from fastmaint.engine.cases import given
+from fastmaint.domains import Range
 from fastmaint.engine.compute import seconds_each
-from fastmaint.engine.dataset import UNITS
-from fastmaint.engine.problem import Problem
-from fastmaint.engine.variations import slots_of, solve_with, value_of
-from fastmaint.models.contract import Model
-from fastmaint.models.domains import Range
-from fastmaint.models.errors import InputError
-from fastmaint.numerics import status
+from fastmaint.engine.what_if import compute_with, value_of
+from fastmaint.errors import InputError
+from fastmaint.inputs.cases import given
+from fastmaint.inputs.problem import Problem
+from fastmaint.inputs.slots import slots_of
+from fastmaint.models.contract import UNITS, Model
 from fastmaint.runs.job import Arrays
 
 STEPS = np.arange(-3, 4)
@@ -55,7 +55,7 @@ class Elasticities(BlockQuestion):
         step, found, flags = 2e-3 if rough else 2e-4, [], []
         for name in self.names:
             trials = value_of(problem, name)[..., None] * np.exp(step * STEPS)
-            arrays = solve_with(problem, {name: trials}, workers)
+            arrays = compute_with(problem, {name: trials}, workers)
             values = np.stack([arrays[output] for output in problem.outputs], axis=-2)
             # A domain's edge, or a jump of the best count, rules out the points beyond it.
             alike = arrays["status"] == arrays["status"][..., [3]]

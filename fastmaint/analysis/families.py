@@ -9,13 +9,13 @@ import numpy as np
 
 from fastmaint import models
 from fastmaint.analysis import optima
-from fastmaint.engine.calls import Objective
-from fastmaint.engine.problem import prepare
-from fastmaint.engine.uncertain import whole_number
-from fastmaint.engine.variations import slots_of
+from fastmaint.domains import FAMILIES, Distributions, Range
+from fastmaint.engine.objective import Objective
+from fastmaint.errors import InputError, unknown
+from fastmaint.inputs.problem import prepare
+from fastmaint.inputs.slots import slots_of
+from fastmaint.inputs.uncertain import whole_number
 from fastmaint.models.contract import MONEY_RATE, PURE, RATE, TIME, Model
-from fastmaint.models.domains import FAMILIES, Distributions, Range
-from fastmaint.models.errors import InputError, unknown
 
 KINDS = ("smooth", "flat", "dips", "mixed", "edge", "scaled", "schedule")
 _TIME_POWER = {TIME: 1, RATE: -1, MONEY_RATE: -1}

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from fastmaint.analysis import questions
-from fastmaint.engine.problem import Problem
-from fastmaint.engine.variations import slots_of, value_of
+from fastmaint.engine.what_if import value_of
+from fastmaint.errors import InputError
+from fastmaint.inputs.problem import Problem
+from fastmaint.inputs.slots import slots_of
 from fastmaint.models.contract import RATE, TIME, Model
-from fastmaint.models.errors import InputError
 
 REACH = 1e6  # the factor by which a search for an edge goes either way
 HALVINGS = 32

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fastmaint import status
 from fastmaint.analysis import questions
 from fastmaint.analysis.margins import REACH, bisect, longest_time, one_policy_problem
 from fastmaint.analysis.questions import Answer, BlockQuestion
-from fastmaint.engine import values
-from fastmaint.engine.cases import given
+from fastmaint.domains import Range
 from fastmaint.engine.compute import compute, seconds_each
-from fastmaint.engine.dataset import UNITS
-from fastmaint.engine.problem import Problem
-from fastmaint.engine.variations import at_given_policy, slots_of, solve_with
-from fastmaint.models.contract import Model
-from fastmaint.models.domains import Range
-from fastmaint.models.errors import InputError
-from fastmaint.numerics import status
+from fastmaint.engine.what_if import at_given_policy, compute_with
+from fastmaint.errors import InputError
+from fastmaint.inputs import values
+from fastmaint.inputs.cases import given
+from fastmaint.inputs.problem import Problem
+from fastmaint.inputs.slots import slots_of
+from fastmaint.models.contract import UNITS, Model
 from fastmaint.runs.chunks import Region
 from fastmaint.runs.job import Arrays
 from fastmaint.runs.sweep import decision_ranges
@@ -68,7 +68,7 @@ class NearOptimal(BlockQuestion):
         for name in self.movable:
 
             def is_near(value: np.ndarray, name: str = name) -> np.ndarray:
-                found = solve_with(
+                found = compute_with(
                     fixed, {n: best[n] for n in problem.bounds} | {name: value}, workers
                 )
                 near = sign * found[objective] >= floor

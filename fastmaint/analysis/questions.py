@@ -11,12 +11,13 @@ import numpy as np
 import xarray as xr
 
 from fastmaint import models
-from fastmaint.engine import dataset, threads, uncertain, values
+from fastmaint.engine import dataset, threads
 from fastmaint.engine.compute import aligned, compute
-from fastmaint.engine.problem import Problem, part_of, prepare
-from fastmaint.engine.uncertain import SAMPLE, Spread
+from fastmaint.errors import AnalysisWarning, InputError
+from fastmaint.inputs import uncertain, values
+from fastmaint.inputs.problem import Problem, part_of, prepare
+from fastmaint.inputs.uncertain import SAMPLE, Spread
 from fastmaint.models.contract import Model
-from fastmaint.models.errors import AnalysisWarning, InputError
 from fastmaint.runs.chunks import Chunks, Region, cut
 from fastmaint.runs.job import Arrays, GridJob, Job, Variable
 from fastmaint.runs.memory import in_memory

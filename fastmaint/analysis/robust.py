@@ -7,21 +7,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fastmaint import models
+from fastmaint import models, status
 from fastmaint.analysis import compromise, questions
 from fastmaint.analysis.compromise import Choice, Scenarios
 from fastmaint.analysis.margins import longest_time, one_policy_problem
 from fastmaint.analysis.questions import Answer, BlockQuestion
-from fastmaint.engine import values
-from fastmaint.engine.cases import given
-from fastmaint.engine.dataset import UNITS
-from fastmaint.engine.problem import Problem
-from fastmaint.engine.uncertain import Spread, draw, read_uncertain, whole_number
-from fastmaint.engine.variations import solve_with
-from fastmaint.models.contract import Model
-from fastmaint.models.domains import Distributions
-from fastmaint.models.errors import InputError, shown
-from fastmaint.numerics import status
+from fastmaint.domains import Distributions
+from fastmaint.engine.what_if import compute_with
+from fastmaint.errors import InputError, shown
+from fastmaint.inputs import values
+from fastmaint.inputs.cases import given
+from fastmaint.inputs.problem import Problem
+from fastmaint.inputs.uncertain import Spread, draw, read_uncertain, whole_number
+from fastmaint.models.contract import UNITS, Model
 from fastmaint.runs.job import Arrays
 
 SAMPLES, MOST_SAMPLES, STEPS = 512, 1 << 17, 61
@@ -80,7 +78,9 @@ class Robust(BlockQuestion):
 
     def answer(self, problem: Problem, workers: int) -> Arrays:
         lead = (None,) * len(problem.sizes)
-        own = solve_with(problem, {name: data[lead] for name, data in self.drawn.items()}, workers)
+        own = compute_with(
+            problem, {name: data[lead] for name, data in self.drawn.items()}, workers
+        )
         own = {name: data.ravel() for name, data in own.items()}
         usable = np.isfinite(own[str(problem.objective)])
         found: dict[str, Any] = {"status": status.INVALID, "note": "no sample is valid"}

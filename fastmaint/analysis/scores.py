@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from fastmaint.models.errors import InputError
-from fastmaint.numerics.status import PENDING
+from fastmaint.errors import InputError
+from fastmaint.status import PENDING
 
 Z = 1.959963984540054
 RUNS = ("problem", "start")

@@ -11,11 +11,10 @@ from fastmaint import models
 from fastmaint.analysis import questions
 from fastmaint.analysis.questions import Answer
 from fastmaint.analysis.swaps import BY_INPUT, GROUPS, Swaps, with_interval
-from fastmaint.engine.cases import given
-from fastmaint.engine.dataset import UNITS
-from fastmaint.engine.designs import SobolPoints, power_of_two
-from fastmaint.engine.uncertain import read_uncertain, whole_number
-from fastmaint.models.contract import Model
+from fastmaint.inputs.cases import given
+from fastmaint.inputs.designs import SobolPoints, power_of_two
+from fastmaint.inputs.uncertain import read_uncertain, whole_number
+from fastmaint.models.contract import UNITS, Model
 from fastmaint.runs.job import Arrays
 
 SOBOL_SAMPLES, MORRIS_SAMPLES, MOST_SAMPLES = 4096, 64, 1 << 28

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
+from fastmaint import status
 from fastmaint.analysis.questions import warn_of_notes
 from fastmaint.analysis.swaps import ROUNDING
 from fastmaint.engine.dataset import status_attrs
-from fastmaint.models.errors import InputError, unknown
-from fastmaint.numerics import status
+from fastmaint.errors import InputError, unknown
 from fastmaint.runs.store import Store
 
 

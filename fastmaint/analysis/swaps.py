@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fastmaint import status
 from fastmaint.analysis import questions
 from fastmaint.analysis.questions import Answer, Question
 from fastmaint.engine.compute import seconds_each
-from fastmaint.engine.designs import SobolPoints
-from fastmaint.engine.problem import Problem, part_of
-from fastmaint.engine.uncertain import RANGES, SAMPLE, Spread
-from fastmaint.engine.variations import solve_with
-from fastmaint.numerics import status
+from fastmaint.engine.what_if import compute_with
+from fastmaint.inputs.designs import SobolPoints
+from fastmaint.inputs.problem import Problem, part_of
+from fastmaint.inputs.uncertain import RANGES, SAMPLE, Spread
 from fastmaint.runs import chunks
 from fastmaint.runs.chunks import Chunks, Region
 from fastmaint.runs.job import Arrays, ReduceJob, status_counts
@@ -92,7 +92,7 @@ class Swaps(Question, ReduceJob):
     def _solve(self, problem: Problem, inputs: np.ndarray) -> Arrays:
         lead = (None,) * len(problem.sizes)
         given = {name: row.ravel()[lead] for name, row in zip(self.spreads, inputs, strict=True)}
-        return {n: v.reshape(inputs.shape[1:]) for n, v in solve_with(problem, given, 1).items()}
+        return {n: v.reshape(inputs.shape[1:]) for n, v in compute_with(problem, given, 1).items()}
 
     def _one_at_a_time(self, problem: Problem) -> Arrays:
         """The medians; then each input at the low end of its range, or at 5%; then each one high."""

@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from fastmaint._version import __version__
-from fastmaint.models.errors import InputError
+from fastmaint.errors import InputError
 
 
 class _Commands(click.Group):
@@ -86,8 +86,8 @@ def init(model: str) -> None:
 @click.argument("model", required=False)
 def reproduce(model: str | None) -> None:
     """Compute each figure that the papers print, and compare."""
-    from fastmaint.analysis.published import UNEXPLAINED, check_figures
     from fastmaint.cli.catalogue import comparison
+    from fastmaint.papers.figures import UNEXPLAINED, check_figures
 
     checks = check_figures(model)
     click.echo(comparison(checks))

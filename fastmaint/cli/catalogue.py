@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from fastmaint.models import MODELS, find, installed
 
 if TYPE_CHECKING:
-    from fastmaint.analysis.published import Check
+    from fastmaint.papers.figures import Check
 
 UNITS = {"time": "time", "money": "currency"}
 

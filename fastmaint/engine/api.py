@@ -10,11 +10,11 @@ import psutil
 import xarray as xr
 
 from fastmaint.engine import dataset, threads
-from fastmaint.engine.cases import given
 from fastmaint.engine.compute import Arrays, compute
-from fastmaint.engine.problem import Problem, prepare
+from fastmaint.errors import InputError
+from fastmaint.inputs.cases import given
+from fastmaint.inputs.problem import Problem, prepare
 from fastmaint.models.contract import Model
-from fastmaint.models.errors import InputError
 
 SMALL = 10_000_000  # elements of a sequence output that are not worth a second pass to save
 
@@ -35,7 +35,7 @@ def evaluate(
 
     A bad scalar or axis raises `InputError`, a ValueError. A bad row of a DataArray is `invalid`.
     """
-    return solve(prepare(model, given(params, cases), "evaluate", outputs))
+    return to_dataset(prepare(model, given(params, cases), "evaluate", outputs))
 
 
 def optimize(
@@ -53,10 +53,10 @@ def optimize(
     never required. The optimum is global, and ties go to the smaller count. The status is `at_bound` where
     it lies on a limit of the search, and `never` where doing nothing is best.
     """
-    return solve(prepare(model, given(params, cases), "optimize", outputs, bounds, objective))
+    return to_dataset(prepare(model, given(params, cases), "optimize", outputs, bounds, objective))
 
 
-def solve(problem: Problem) -> xr.Dataset:
+def to_dataset(problem: Problem) -> xr.Dataset:
     if any(not isinstance(item.data, np.ndarray) for item in problem.inputs.fields):
         return dataset.label(problem, _lazy(problem))
     _check_memory(problem)

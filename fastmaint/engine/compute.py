@@ -6,12 +6,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fastmaint.engine import passes, pricing, tiles, values
-from fastmaint.engine.inputs import Field
+from fastmaint.engine import passes, pricing
 from fastmaint.engine.passes import Pass, Source, Terms
-from fastmaint.engine.problem import Problem, usable_length
+from fastmaint.inputs import values
+from fastmaint.inputs.parameters import Field
+from fastmaint.inputs.problem import Problem, usable_length
+from fastmaint.kernels import tiles
 from fastmaint.models.contract import ENDLESS, Model
-from fastmaint.numerics.status import INVALID
+from fastmaint.status import INVALID
 
 Arrays = dict[str, np.ndarray]
 

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fastmaint import status
 from fastmaint._version import __version__
-from fastmaint.engine import values
-from fastmaint.engine.cases import CASE
-from fastmaint.engine.inputs import Field
-from fastmaint.engine.problem import Problem
-from fastmaint.models.domains import Options
-from fastmaint.models.errors import InvalidRowsWarning
-from fastmaint.numerics import status
+from fastmaint.domains import Options
+from fastmaint.errors import InvalidRowsWarning
+from fastmaint.inputs import values
+from fastmaint.inputs.cases import CASE
+from fastmaint.inputs.parameters import Field
+from fastmaint.inputs.problem import Problem
+from fastmaint.models.contract import UNITS
 
-UNITS = {"time": "time", "money": "currency"}
 FEW = 10  # bad rows, which a warning names
 
 

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmaint.engine import threads, tiles
-from fastmaint.models.domains import Range
-from fastmaint.numerics.jit import Entry
+from fastmaint.compiler.jit import Entry
+from fastmaint.domains import Range
+from fastmaint.engine import threads
+from fastmaint.kernels import tiles
 
 Terms = tuple[tuple[int, int, int], ...]  # sign, price row, rate; -1 for no price or no rate
 SHORT_RUN = 32

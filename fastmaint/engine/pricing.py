@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from fastmaint.engine import threads, values
+from fastmaint.compiler.jit import entry
+from fastmaint.compiler.lanes import WIDTH, load, splat, store
+from fastmaint.engine import threads
 from fastmaint.engine.passes import Source, unflatten
-from fastmaint.engine.tiles import take
-from fastmaint.numerics.jit import entry
-from fastmaint.numerics.kernel import INTEGERS, TABLE
-from fastmaint.numerics.lanes import WIDTH, load, splat, store
+from fastmaint.inputs import values
+from fastmaint.kernels.interface import INTEGERS, TABLE
+from fastmaint.kernels.tiles import take
 
 MOST_PRICES = 1 << 16
 BATCH = 1 << 20  # points: several huge pages, so that threads seldom wait on the same page fault

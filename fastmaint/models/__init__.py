@@ -3,6 +3,7 @@
 import copy
 from typing import Any
 
+from fastmaint.errors import InputError, unknown
 from fastmaint.models import (
     age_replacement,
     delay_time,
@@ -13,7 +14,6 @@ from fastmaint.models import (
     threshold_inspection,
 )
 from fastmaint.models.contract import Model
-from fastmaint.models.errors import InputError, unknown
 
 MODELS: dict[str, Model] = {
     module.MODEL.name: module.MODEL

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from fastmaint.numerics import search
+from fastmaint.compiler.jit import helper
+from fastmaint.compiler.lanes import Vec, at_most, store, where
+from fastmaint.kernels import search
 from fastmaint.numerics.distributions import Life, has_rising_hazard, log_support, log_width
 from fastmaint.numerics.elementary import exp
-from fastmaint.numerics.jit import helper
-from fastmaint.numerics.lanes import Vec, at_most, store, where
 
 
 @helper

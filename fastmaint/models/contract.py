@@ -3,7 +3,7 @@
 A model's kernel computes *rates*: shares of time and events per unit time. An output is a rate, or
 a sum of rates times prices, so an axis over a price never repeats a solve. A declaration imports
 no numerical library; the module named by `Model.kernels` is loaded when work starts, and follows
-`fastmaint.numerics.kernel`.
+`fastmaint.kernels.interface`.
 """
 
 import functools
@@ -13,10 +13,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
-from fastmaint.models.domains import Distributions, Options, Range
+from fastmaint.domains import Distributions, Options, Range
 
 # Units are patterns, so that a study can name its own time unit and currency.
 TIME, RATE, MONEY, MONEY_RATE, PURE = "{time}", "1/{time}", "{money}", "{money}/{time}", "1"
+UNITS = {"time": "time", "money": "currency"}  # the names, unless it does
 
 # How kernels see a count of inf.
 ENDLESS = 2**53

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmaint.compiler.jit import helper, inline
+from fastmaint.compiler.lanes import Mask, Vec, at_least, at_most, load, some, splat, sqrt, where
 from fastmaint.numerics.elementary import decay, exp, exp_both, lean_exp, log, log1p
 from fastmaint.numerics.families import GAMMA, LOGLOGISTIC, LOGNORMAL, NORMAL, WEIBULL
-from fastmaint.numerics.jit import helper, inline
-from fastmaint.numerics.lanes import Mask, Vec, at_least, at_most, load, some, splat, sqrt, where
 from fastmaint.numerics.special import (
     HALF_LOG_2PI,
     gamma_fraction,

@@ -6,8 +6,8 @@ The polynomials are Chebyshev interpolants, computed with 50 digits and rounded.
 
 import math
 
-from fastmaint.numerics.jit import inline
-from fastmaint.numerics.lanes import (
+from fastmaint.compiler.jit import inline
+from fastmaint.compiler.lanes import (
     Mask,
     Vec,
     at_least,

@@ -15,12 +15,12 @@ from typing import NamedTuple
 import numpy as np
 from numba import types
 
+from fastmaint.compiler.jit import allocator, caller, helper, inline
+from fastmaint.compiler.lanes import WIDTH, load, splat, store
+from fastmaint.kernels.interface import TABLE, Job
 from fastmaint.numerics.curves import KINDS, MEAN, NOW, TOTAL
-from fastmaint.numerics.jit import allocator, caller, helper, inline
 from fastmaint.numerics.jumps import NODE, SOFTNESS, TIME, WEIGHT, Graph, find_jumps
-from fastmaint.numerics.kernel import TABLE, Job
-from fastmaint.numerics.lanes import WIDTH, load, splat, store
-from fastmaint.numerics.status import INACCURATE
+from fastmaint.status import INACCURATE
 
 TRANSFORM = types.void(TABLE, types.complex128[::1], types.complex128[:, ::1])
 _transform = caller(TRANSFORM)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmaint.numerics.jit import allocator, helper
+from fastmaint.compiler.jit import allocator, helper
 
 TARGET, DELAY, CHANCE, SOFTNESS = range(
     4

@@ -11,10 +11,10 @@ import math
 import numpy as np
 from numpy.polynomial import legendre
 
+from fastmaint.compiler.jit import allocator, helper, inline
+from fastmaint.compiler.lanes import WIDTH, Vec, lane, load, loader, splat, store, total
 from fastmaint.numerics.distributions import Life, log_age_density, log_support, log_width, tails
 from fastmaint.numerics.elementary import lean_exp
-from fastmaint.numerics.jit import allocator, helper, inline
-from fastmaint.numerics.lanes import WIDTH, Vec, lane, load, loader, splat, store, total
 
 ORDER = 8  # moments a panel. A distribution has one more, from which its survival's moments follow.
 DEPTH = 32.0  # a tail with a chance below exp(-DEPTH) is dropped

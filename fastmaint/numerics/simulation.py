@@ -17,10 +17,10 @@ import math
 import numpy as np
 from numba import types
 
+from fastmaint.compiler.jit import allocator, caller, entry, helper, inline
+from fastmaint.kernels.interface import JOB, SOLVE, TABLE, Job
 from fastmaint.numerics.families import GAMMA, LOGNORMAL, NORMAL, WEIBULL
-from fastmaint.numerics.jit import allocator, caller, entry, helper, inline
-from fastmaint.numerics.kernel import JOB, SOLVE, TABLE, Job
-from fastmaint.numerics.status import INACCURATE
+from fastmaint.status import INACCURATE
 
 LAYOUT, TERM, QUANTILE, PRICE = range(4)
 DURATION_CV, START, SEED, CYCLES, HORIZON, PATHS = range(6)  # the settings

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
+from fastmaint.compiler.jit import helper, inline
+from fastmaint.compiler.lanes import Vec, at_least, at_most, some, splat, where
 from fastmaint.numerics.elementary import exp, expm1, log, log1p
-from fastmaint.numerics.jit import helper, inline
-from fastmaint.numerics.lanes import Vec, at_least, at_most, some, splat, where
 
 EPSILON = 2.0**-53
 HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)

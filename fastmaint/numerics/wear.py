@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmaint.compiler.jit import helper, inline
+from fastmaint.compiler.lanes import Mask, Vec, at_least, at_most, some, where
 from fastmaint.numerics.elementary import decay, log1p
-from fastmaint.numerics.jit import helper, inline
-from fastmaint.numerics.lanes import Mask, Vec, at_least, at_most, some, where
 
 BRIEF = 1.5
 # (x / (1 - exp(-x)) - 1 - x / 2) / x² up to BRIEF, in falling powers of x²: a 50-digit Chebyshev interpolant.

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from fastmaint import status
 from fastmaint.analysis.scores import score_optimizers
-from fastmaint.numerics import status
 from fastmaint.report import analyses, canvas
 from fastmaint.report.excerpts import (
     FEW,

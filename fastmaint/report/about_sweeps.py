@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fastmaint import status
 from fastmaint.analysis.near_optimal import near_optimal
 from fastmaint.engine.api import evaluate
-from fastmaint.engine.dataset import UNITS
-from fastmaint.numerics import status
+from fastmaint.models.contract import UNITS
 from fastmaint.report import analyses, canvas, policies, words
 from fastmaint.report.excerpts import (
     FEW,

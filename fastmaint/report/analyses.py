@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from fastmaint import status
 from fastmaint.analysis.scores import score_optimizers
-from fastmaint.models.errors import InputError, unknown
-from fastmaint.numerics import status
+from fastmaint.errors import InputError, unknown
 from fastmaint.report import canvas, words
 from fastmaint.report.canvas import BLUE, GREEN, MOST_BARS, ORANGE, RED, Axes
 

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from fastmaint import models
+from fastmaint.errors import InputError, unknown
 from fastmaint.extras import need
 from fastmaint.models.contract import Model
-from fastmaint.models.errors import InputError, unknown
 from fastmaint.report import words
 
 Axes = Any

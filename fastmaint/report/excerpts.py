@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fastmaint.numerics import status
+from fastmaint import status
 from fastmaint.report import canvas, words
 from fastmaint.report.words import amount, figure, listed, plain
 from fastmaint.runs.progress import Progress

@@ -13,10 +13,10 @@ from typing import Any
 import xarray as xr
 
 from fastmaint.analysis.questions import notes_of
-from fastmaint.engine.dataset import UNITS
-from fastmaint.engine.variations import slots
+from fastmaint.errors import InputError
 from fastmaint.extras import need
-from fastmaint.models.errors import InputError
+from fastmaint.inputs.slots import slots
+from fastmaint.models.contract import UNITS
 from fastmaint.report import canvas, words
 from fastmaint.report.excerpts import Rows
 from fastmaint.report.findings import findings

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fastmaint import status
+from fastmaint.errors import InputError
 from fastmaint.extras import need
-from fastmaint.models.errors import InputError
-from fastmaint.numerics import status
 from fastmaint.report import canvas, words
 from fastmaint.report.canvas import BLUE, GREY, ORANGE, RED, Axes
 

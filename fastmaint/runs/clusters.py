@@ -7,8 +7,8 @@ import shutil
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from fastmaint.errors import InputError
 from fastmaint.extras import need
-from fastmaint.models.errors import InputError
 
 BATCH_SYSTEMS = {"slurm": ("SLURMCluster", "sbatch"), "pbs": ("PBSCluster", "qsub")}
 # Dask serves status pages even with no dashboard, and by default on every interface.

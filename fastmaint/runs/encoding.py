@@ -11,10 +11,10 @@ import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import MemoryStore
 
-from fastmaint.numerics.status import PENDING
 from fastmaint.runs.chunks import Chunks, Region
 from fastmaint.runs.folder import OURS
 from fastmaint.runs.job import Arrays, Variable
+from fastmaint.status import PENDING
 
 ROOT = "zarr.json"
 # What a point reads as until its chunk is written.

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fastmaint.errors import InputError
 from fastmaint.extras import need
-from fastmaint.models.errors import InputError
-from fastmaint.numerics.status import NAMES
 from fastmaint.runs.progress import damaged_commits
 from fastmaint.runs.store import Store
+from fastmaint.status import NAMES
 
 ROWS, MOST_COLUMNS = 1 << 18, 16_384
 FORMULA = r"^(\s*[=+\-@\t\r])"  # what a spreadsheet would evaluate

@@ -12,7 +12,7 @@ from typing import Any
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
-from fastmaint.models.errors import InputError
+from fastmaint.errors import InputError
 
 OURS = "_fastmaint"
 STAGING, LOCK = f"{OURS}/staging", f"{OURS}/lock"

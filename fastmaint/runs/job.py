@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import xarray as xr
 
-from fastmaint.models.errors import InvalidRowsWarning
-from fastmaint.numerics import status
+from fastmaint import status
+from fastmaint.errors import InvalidRowsWarning
 from fastmaint.runs.chunks import Chunks, Region
 
 Arrays = dict[str, np.ndarray]

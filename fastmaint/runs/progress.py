@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from fastmaint.models.errors import InputError
-from fastmaint.numerics import status
+from fastmaint import status
+from fastmaint.errors import InputError
 from fastmaint.runs.store import FINAL, FRAME, PLAN, Plan, Store
 
 

@@ -14,7 +14,7 @@ from tqdm import tqdm
 
 from fastmaint._version import __version__
 from fastmaint.engine.dataset import status_attrs
-from fastmaint.models.errors import InputError
+from fastmaint.errors import InputError
 from fastmaint.runs import encoding, schedulers
 from fastmaint.runs.chunks import MOST_CHUNKS, MOST_POINTS, Chunks, Region
 from fastmaint.runs.job import Arrays, GridJob, Job, ReduceJob, Variable, status_counts

@@ -14,7 +14,7 @@ from typing import Any
 import xarray as xr
 
 from fastmaint._version import __version__
-from fastmaint.models.errors import InputError
+from fastmaint.errors import InputError
 from fastmaint.runs.chunks import Chunks
 from fastmaint.runs.encoding import ROOT
 from fastmaint.runs.folder import LOCK, OURS, STAGING, Folder

@@ -8,11 +8,11 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from fastmaint import status
 from fastmaint.engine import dataset
 from fastmaint.engine.compute import compute
-from fastmaint.engine.problem import part_of
-from fastmaint.models.errors import InputError, Mistakes, unknown
-from fastmaint.numerics import status
+from fastmaint.errors import InputError, Mistakes, unknown
+from fastmaint.inputs.problem import part_of
 from fastmaint.runs import tallies
 from fastmaint.runs.chunks import Chunks, Region
 from fastmaint.runs.job import Arrays, ReduceJob, status_counts

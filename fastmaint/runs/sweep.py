@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from fastmaint import status
 from fastmaint.engine import dataset
 from fastmaint.engine.compute import compute, seconds_each
-from fastmaint.engine.problem import Problem, part_of
-from fastmaint.numerics import status
+from fastmaint.inputs.problem import Problem, part_of
 from fastmaint.runs.chunks import Chunks, Region, cut
 from fastmaint.runs.job import Arrays, GridJob, Variable, digest
 

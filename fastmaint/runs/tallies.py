@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import types
 
-from fastmaint.numerics.jit import entry
-from fastmaint.numerics.kernel import INTEGER_TABLE
+from fastmaint.compiler.jit import entry
+from fastmaint.kernels.interface import INTEGER_TABLE
 
 # Of the finite values: count, mean, Σ(x - mean)², least and largest. Then the extremes of all values.
 COUNT, MEAN, SQUARES, FINITE_MIN, FINITE_MAX, MIN, MAX = range(7)

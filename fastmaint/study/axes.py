@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from fastmaint.domains import Range
+from fastmaint.errors import InputError, Mistakes, shown
 from fastmaint.models.contract import Model
-from fastmaint.models.domains import Range
-from fastmaint.models.errors import InputError, Mistakes, shown
 from fastmaint.runs.chunks import MOST_POINTS
 from fastmaint.study import schema
 from fastmaint.study.schema import LONGEST_AXIS, Axis, validated

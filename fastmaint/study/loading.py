@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from fastmaint import models
-from fastmaint.engine.cases import Table, as_table
-from fastmaint.engine.problem import Problem, prepare
+from fastmaint.errors import InputError, Mistakes, shown
+from fastmaint.inputs.cases import Table, as_table
+from fastmaint.inputs.problem import Problem, prepare
 from fastmaint.models.contract import Model
-from fastmaint.models.errors import InputError, Mistakes, shown
 from fastmaint.study import axes, schema, tables, text
 
 LARGEST_STUDY = 16 << 20

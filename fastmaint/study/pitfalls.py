@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fastmaint.engine import headers
-from fastmaint.models.errors import InputError, shown
+from fastmaint.errors import InputError, shown
 from fastmaint.study.text import log
+from fastmaint.tables import headers
 
 TOTALS = re.compile(r"(grand_|sub_?)?total[se]?(_.*)?|sum|summe|gesamt|average|mean|min|max")
 LAST_ROWS = 20  # among which totals are sought

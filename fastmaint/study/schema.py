@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import pydantic
 from pydantic import Field
 
-from fastmaint.models.errors import Mistakes, shown, unknown
+from fastmaint.errors import Mistakes, shown, unknown
 
 LONGEST_AXIS = 10_000_000
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from fastmaint.engine import headers
-from fastmaint.engine.cases import Table
+from fastmaint.errors import InputError, shown, unknown
+from fastmaint.inputs.cases import Table
 from fastmaint.models.contract import Model
-from fastmaint.models.errors import InputError, shown, unknown
 from fastmaint.study import pitfalls, schema, text, workbooks
+from fastmaint.tables import headers
 
 LARGEST_TABLE, MOST_ROWS, MOST_COLUMNS, MOST_CELLS = 512 << 20, 10_000_000, 1000, 100_000_000
 TOP = 200  # rows among which the header is sought

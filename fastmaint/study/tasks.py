@@ -8,9 +8,10 @@ from fastmaint.analysis import comparison, families, robust, sensitivity
 from fastmaint.analysis.break_even import prepare_break_even
 from fastmaint.analysis.elasticity import prepare_elasticities
 from fastmaint.analysis.near_optimal import prepare_near_optimal
-from fastmaint.engine import simulation, transients, uncertain
-from fastmaint.engine.problem import Problem
-from fastmaint.models.errors import InputError, unknown
+from fastmaint.engine.over_time import simulate, transient
+from fastmaint.errors import InputError, unknown
+from fastmaint.inputs import uncertain
+from fastmaint.inputs.problem import Problem
 from fastmaint.runs.job import Job
 from fastmaint.runs.summary import summary_of
 from fastmaint.runs.sweep import Sweep
@@ -34,7 +35,7 @@ def _sweep(study: Loaded) -> Job:
 def _transient(study: Loaded) -> Job:
     keys = study.table(schema.Transient, "transient")
     times, cv = values_of("times", keys.times), values_of("duration_cv", keys.duration_cv)
-    problem = study.checked(transients.prepare_transient, times, keys.start, cv, study.keys.outputs)
+    problem = study.checked(transient.prepare_transient, times, keys.start, cv, study.keys.outputs)
     return _stored(study, problem)
 
 
@@ -44,7 +45,7 @@ def _simulate(study: Loaded) -> Job:
         name: value if name == "quantiles" else values_of(name, value, name != "horizon")
         for name, value in options.items()
     }
-    problem = study.checked(simulation.prepare_simulation, **options, outputs=study.keys.outputs)
+    problem = study.checked(simulate.prepare_simulation, **options, outputs=study.keys.outputs)
     return _stored(study, problem)
 
 

@@ -5,7 +5,7 @@ import contextlib
 import logging
 from pathlib import Path
 
-from fastmaint.models.errors import InputError
+from fastmaint.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -7,7 +7,7 @@ import warnings
 import zipfile
 from typing import Any
 
-from fastmaint.models.errors import InputError
+from fastmaint.errors import InputError
 
 ZIP, OLD_OR_ENCRYPTED = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 LARGEST_UNPACKED = 1 << 30

@@ -10,10 +10,13 @@ import math
 
 import numpy as np
 
+from fastmaint.compiler.jit import entry, helper, inline
+from fastmaint.compiler.lanes import WIDTH, at_most, lane, load, some, store, total, where
+from fastmaint.kernels import search
+from fastmaint.kernels.interface import OPTIMIZE, SOLVE, Job, Solver, is_free, solve_each, wants
 from fastmaint.models.age_replacement import MODEL
 from fastmaint.models.age_replacement.stationary import stationary_ages
 from fastmaint.models.ageing import plan_by_age
-from fastmaint.numerics import search
 from fastmaint.numerics.distributions import (
     Life,
     hazards_at_log,
@@ -25,9 +28,6 @@ from fastmaint.numerics.distributions import (
     uptime,
 )
 from fastmaint.numerics.elementary import decay, exp, log
-from fastmaint.numerics.jit import entry, helper, inline
-from fastmaint.numerics.kernel import OPTIMIZE, SOLVE, Job, Solver, is_free, solve_each, wants
-from fastmaint.numerics.lanes import WIDTH, at_most, lane, load, some, store, total, where
 from fastmaint.numerics.panels import NODES, WEIGHTS
 
 X, R = MODEL.layout()

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from fastmaint.compiler.jit import entry, helper
+from fastmaint.kernels.interface import Job
 from fastmaint.models.age_replacement import DYNAMICS, MODEL
-from fastmaint.numerics.jit import entry, helper
-from fastmaint.numerics.kernel import Job
 from fastmaint.numerics.simulation import (
     AMOUNTS,
     DURATION_CV,

@@ -12,6 +12,9 @@ import math
 
 import numpy as np
 
+from fastmaint.compiler.jit import helper
+from fastmaint.compiler.lanes import Mask, Vec, at_least, at_most, load, some, splat, store, where
+from fastmaint.kernels.interface import Job
 from fastmaint.models.age_replacement import MODEL
 from fastmaint.numerics.distributions import (
     Life,
@@ -23,9 +26,6 @@ from fastmaint.numerics.distributions import (
 )
 from fastmaint.numerics.elementary import decay, exp, log
 from fastmaint.numerics.families import LOGNORMAL
-from fastmaint.numerics.jit import helper
-from fastmaint.numerics.kernel import Job
-from fastmaint.numerics.lanes import Mask, Vec, at_least, at_most, load, some, splat, store, where
 
 X, R = MODEL.layout()
 MOST_STEPS, SETTLED = 30, 1e-6  # after a step this small, the error is its square

@@ -9,9 +9,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
+from fastmaint.domains import HUGE, READINGS, TIMES, TINY, Range
+from fastmaint.errors import Mistakes, shown
 from fastmaint.models.contract import Model, Output, Parameter
-from fastmaint.models.domains import HUGE, READINGS, TIMES, TINY, Range
-from fastmaint.models.errors import Mistakes, shown
 
 MOST_NUMBERS, MOST_OUTPUTS = 3, 60
 

@@ -16,13 +16,13 @@ import numba
 import numpy as np
 from numba import types
 
+from fastmaint.compiler.jit import OPTIONS, Entry, allocator, any_int, entry
+from fastmaint.domains import Distributions, Range
+from fastmaint.errors import InputError
+from fastmaint.kernels import search
+from fastmaint.kernels.interface import OPTIMIZE, SOLVE, Job, Solver, is_free, solve_each
 from fastmaint.models.contract import Model
 from fastmaint.models.custom.lives import Given, prepare_distributions
-from fastmaint.models.domains import Distributions, Range
-from fastmaint.models.errors import InputError
-from fastmaint.numerics import search
-from fastmaint.numerics.jit import OPTIONS, Entry, allocator, any_int, entry
-from fastmaint.numerics.kernel import OPTIMIZE, SOLVE, Job, Solver, is_free, solve_each
 
 SOLVER, DEPTH = range(2)  # in `job.times`, during a search
 BEYOND = 1e6  # how far past its range a search looks before it says never

@@ -10,10 +10,10 @@ import numba
 from numba import types
 from numba.extending import intrinsic
 
+from fastmaint.compiler.jit import OPTIONS, caller, entry
+from fastmaint.compiler.lanes import lane, splat
 from fastmaint.numerics import distributions
 from fastmaint.numerics.families import NORMAL
-from fastmaint.numerics.jit import OPTIONS, caller, entry
-from fastmaint.numerics.lanes import lane, splat
 
 CDF, SURVIVAL, PDF, HAZARD, CUMULATIVE_HAZARD, MEAN, UPTIME = range(7)
 _SIGNATURE = types.float64(types.int64, types.int64, types.float64, types.float64, types.float64)

@@ -1,5 +1,13 @@
 """Block replacement with imperfect inspections between, on Christer's delay-time concept."""
 
+from fastmaint.domains import (
+    CHANCE,
+    NON_NEGATIVE,
+    POSITIVE_OR_NEVER,
+    TIMES,
+    Options,
+    count_up_to,
+)
 from fastmaint.models.contract import (
     MONEY,
     MONEY_RATE,
@@ -11,14 +19,6 @@ from fastmaint.models.contract import (
     Output,
     Parameter,
     Term,
-)
-from fastmaint.models.domains import (
-    CHANCE,
-    NON_NEGATIVE,
-    POSITIVE_OR_NEVER,
-    TIMES,
-    Options,
-    count_up_to,
 )
 
 CLOCK = Options(("age", "calendar"))

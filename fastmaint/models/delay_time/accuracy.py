@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmaint.compiler.jit import allocator, helper, inline
+from fastmaint.compiler.lanes import lane, splat
 from fastmaint.models.delay_time.renewal import (
     FAILURES,
     FINDINGS,
@@ -15,8 +17,6 @@ from fastmaint.models.delay_time.renewal import (
 )
 from fastmaint.numerics.distributions import Life, log_support, log_width, mean, moment, tails
 from fastmaint.numerics.families import LOGNORMAL
-from fastmaint.numerics.jit import allocator, helper, inline
-from fastmaint.numerics.lanes import lane, splat
 from fastmaint.numerics.panels import DEPTH, merged, moments
 
 # The gap between two meshes is the coarser one's error; the finer one's is some hundred times less.

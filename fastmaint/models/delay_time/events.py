@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from fastmaint.compiler.jit import entry, inline
+from fastmaint.kernels.interface import SOLVE, Job
 from fastmaint.models.delay_time import CLOCK, MODEL
 from fastmaint.models.delay_time.accuracy import Unit, block_events, mean_life
 from fastmaint.models.delay_time.renewal import FAILURES, FINDINGS, INSPECTIONS
 from fastmaint.numerics.distributions import one_life
-from fastmaint.numerics.jit import entry, inline
-from fastmaint.numerics.kernel import SOLVE, Job
-from fastmaint.numerics.status import INACCURATE
+from fastmaint.status import INACCURATE
 
 X, R = MODEL.layout()
 AGE = CLOCK.code("age")

@@ -4,14 +4,10 @@ import math
 
 import numpy as np
 
-from fastmaint.models.delay_time import MODEL
-from fastmaint.models.delay_time.accuracy import Unit, mean_life, spread
-from fastmaint.models.delay_time.events import X, unit_at
-from fastmaint.numerics import search
-from fastmaint.numerics.distributions import hazards, log_width, mean, uptime
-from fastmaint.numerics.elementary import exp
-from fastmaint.numerics.jit import allocator, entry, helper, inline
-from fastmaint.numerics.kernel import (
+from fastmaint.compiler.jit import allocator, entry, helper, inline
+from fastmaint.compiler.lanes import WIDTH, at_most, lane, load, splat
+from fastmaint.kernels import search
+from fastmaint.kernels.interface import (
     OPTIMIZE,
     TILE,
     Job,
@@ -20,8 +16,12 @@ from fastmaint.numerics.kernel import (
     is_free,
     solve_each,
 )
-from fastmaint.numerics.lanes import WIDTH, at_most, lane, load, splat
-from fastmaint.numerics.status import AT_BOUND, INACCURATE
+from fastmaint.models.delay_time import MODEL
+from fastmaint.models.delay_time.accuracy import Unit, mean_life, spread
+from fastmaint.models.delay_time.events import X, unit_at
+from fastmaint.numerics.distributions import hazards, log_width, mean, uptime
+from fastmaint.numerics.elementary import exp
+from fastmaint.status import AT_BOUND, INACCURATE
 
 LINE = search.Line(X.periods, X.interval, len(MODEL.rates), tie=1e-7, ordered=True)
 USUAL_PERIODS, MOST_PERIODS = 40, MODEL.count_limit

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmaint.numerics.jit import allocator, any_int, helper, inline
-from fastmaint.numerics.lanes import Vec, lane, store, total
+from fastmaint.compiler.jit import allocator, any_int, helper, inline
+from fastmaint.compiler.lanes import Vec, lane, store, total
 from fastmaint.numerics.panels import (
     DEPTH,
     ORDER,

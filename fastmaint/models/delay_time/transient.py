@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from fastmaint.compiler.jit import allocator, entry, helper
+from fastmaint.kernels.interface import SOLVE, Job
 from fastmaint.models.delay_time import DYNAMICS
 from fastmaint.models.delay_time.accuracy import Unit, affordable, block_events, first_mesh
 from fastmaint.models.delay_time.events import X, unit_at
@@ -15,10 +17,8 @@ from fastmaint.models.delay_time.renewal import (
     calendar_clock,
 )
 from fastmaint.numerics.curves import KINDS, MEAN, TOTAL
-from fastmaint.numerics.jit import allocator, entry, helper
-from fastmaint.numerics.kernel import SOLVE, Job
 from fastmaint.numerics.panels import mass_before, moments
-from fastmaint.numerics.status import INACCURATE
+from fastmaint.status import INACCURATE
 
 A = DYNAMICS.layout()  # the first three are in the order of a block's events
 AGREEMENT = 2e-7

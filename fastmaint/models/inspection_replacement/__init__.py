@@ -2,6 +2,16 @@
 
 import math
 
+from fastmaint.domains import (
+    FINITE,
+    NON_NEGATIVE,
+    POSITIVE,
+    POSITIVE_OR_NEVER,
+    Options,
+    between,
+    count_up_to,
+)
+from fastmaint.errors import InputError
 from fastmaint.models.contract import (
     MONEY,
     MONEY_RATE,
@@ -16,16 +26,6 @@ from fastmaint.models.contract import (
     Parameter,
     Term,
 )
-from fastmaint.models.domains import (
-    FINITE,
-    NON_NEGATIVE,
-    POSITIVE,
-    POSITIVE_OR_NEVER,
-    Options,
-    between,
-    count_up_to,
-)
-from fastmaint.models.errors import InputError
 
 SPACING = Options(("growth", "free"))
 GROWING = ("defect_rate", "shock_rate", "failure_rate", "repair_time", "interval")

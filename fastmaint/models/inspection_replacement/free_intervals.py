@@ -9,22 +9,9 @@ import math
 
 import numpy as np
 
-from fastmaint.models.inspection_replacement import MODEL
-from fastmaint.models.inspection_replacement.stages import (
-    R,
-    X,
-    element,
-    first_wear,
-    given_wear,
-    grown,
-    held_in_range,
-    uninspected,
-)
-from fastmaint.numerics import status
-from fastmaint.numerics.elementary import exp, log
-from fastmaint.numerics.jit import allocator, helper, inline
-from fastmaint.numerics.kernel import Job, is_free
-from fastmaint.numerics.lanes import (
+from fastmaint import status
+from fastmaint.compiler.jit import allocator, helper, inline
+from fastmaint.compiler.lanes import (
     WIDTH,
     Vec,
     at_least,
@@ -37,6 +24,19 @@ from fastmaint.numerics.lanes import (
     store,
     where,
 )
+from fastmaint.kernels.interface import Job, is_free
+from fastmaint.models.inspection_replacement import MODEL
+from fastmaint.models.inspection_replacement.stages import (
+    R,
+    X,
+    element,
+    first_wear,
+    given_wear,
+    grown,
+    held_in_range,
+    uninspected,
+)
+from fastmaint.numerics.elementary import exp, log
 from fastmaint.numerics.wear import Wear, stage
 
 RATES = len(MODEL.rates)

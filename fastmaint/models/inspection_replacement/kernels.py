@@ -2,6 +2,32 @@
 
 import numpy as np
 
+from fastmaint.compiler.jit import any_int, entry, helper, inline
+from fastmaint.compiler.lanes import (
+    WIDTH,
+    Vec,
+    at_least,
+    at_most,
+    load,
+    some,
+    splat,
+    sqrt,
+    store,
+    where,
+)
+from fastmaint.kernels import search
+from fastmaint.kernels.interface import (
+    OPTIMIZE,
+    SOLVE,
+    TILE,
+    Job,
+    Solver,
+    flag,
+    most_needed,
+    solve_each,
+    tiled,
+    wants,
+)
 from fastmaint.models.inspection_replacement import MODEL, SPACING
 from fastmaint.models.inspection_replacement.free_intervals import best_intervals
 from fastmaint.models.inspection_replacement.stages import (
@@ -16,34 +42,8 @@ from fastmaint.models.inspection_replacement.stages import (
     safe_stages,
     uninspected,
 )
-from fastmaint.numerics import search
-from fastmaint.numerics.jit import any_int, entry, helper, inline
-from fastmaint.numerics.kernel import (
-    OPTIMIZE,
-    SOLVE,
-    TILE,
-    Job,
-    Solver,
-    flag,
-    most_needed,
-    solve_each,
-    tiled,
-    wants,
-)
-from fastmaint.numerics.lanes import (
-    WIDTH,
-    Vec,
-    at_least,
-    at_most,
-    load,
-    some,
-    splat,
-    sqrt,
-    store,
-    where,
-)
-from fastmaint.numerics.status import INACCURATE
 from fastmaint.numerics.wear import Stage, Wear, brief_series, brief_stage, is_brief, stage
+from fastmaint.status import INACCURATE
 
 RATES = len(MODEL.rates)
 FREE = SPACING.code("free")

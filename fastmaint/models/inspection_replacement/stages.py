@@ -4,11 +4,8 @@ import math
 
 import numpy as np
 
-from fastmaint.models.inspection_replacement import MODEL
-from fastmaint.numerics.elementary import exp, log
-from fastmaint.numerics.jit import any_int, helper, inline
-from fastmaint.numerics.kernel import Job
-from fastmaint.numerics.lanes import (
+from fastmaint.compiler.jit import any_int, helper, inline
+from fastmaint.compiler.lanes import (
     WIDTH,
     Mask,
     Vec,
@@ -18,6 +15,9 @@ from fastmaint.numerics.lanes import (
     load,
     splat,
 )
+from fastmaint.kernels.interface import Job
+from fastmaint.models.inspection_replacement import MODEL
+from fastmaint.numerics.elementary import exp, log
 from fastmaint.numerics.wear import Wear
 
 X, R = MODEL.layout()

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from fastmaint.compiler.jit import allocator, entry, helper, inline
+from fastmaint.kernels.interface import SOLVE, Job
 from fastmaint.models.inspection_replacement import DYNAMICS, MODEL
 from fastmaint.numerics.curves import DURATION_CV
 from fastmaint.numerics.inversion import (
@@ -14,9 +16,7 @@ from fastmaint.numerics.inversion import (
     log1p,
     survival_gap,
 )
-from fastmaint.numerics.jit import allocator, entry, helper, inline
 from fastmaint.numerics.jumps import Graph, link, new_graph
-from fastmaint.numerics.kernel import SOLVE, Job
 
 X, A, SETTINGS = MODEL.layout()[0], DYNAMICS.layout(), MODEL.height
 AMOUNTS, SHARES = len(DYNAMICS.amounts), len(DYNAMICS.shares)

@@ -2,6 +2,7 @@
 
 import math
 
+from fastmaint.domains import NON_NEGATIVE, POSITIVE_OR_NEVER, TIMES
 from fastmaint.models.contract import (
     MONEY,
     MONEY_RATE,
@@ -13,7 +14,6 @@ from fastmaint.models.contract import (
     Parameter,
     Term,
 )
-from fastmaint.models.domains import NON_NEGATIVE, POSITIVE_OR_NEVER, TIMES
 
 COST = (
     Term(+1, "repair_cost", "repair_frequency"),

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
+from fastmaint.compiler.jit import entry, inline
+from fastmaint.compiler.lanes import WIDTH, Vec, at_least, at_most, load, splat, store, where
+from fastmaint.kernels import search
+from fastmaint.kernels.interface import OPTIMIZE, SOLVE, Job, Solver, is_free, solve_each
 from fastmaint.models.ageing import plan_by_age
 from fastmaint.models.minimal_repair import MODEL
-from fastmaint.numerics import search
 from fastmaint.numerics.distributions import Life, hazards, load_life
 from fastmaint.numerics.elementary import exp, log
 from fastmaint.numerics.families import GAMMA, WEIBULL
-from fastmaint.numerics.jit import entry, inline
-from fastmaint.numerics.kernel import OPTIMIZE, SOLVE, Job, Solver, is_free, solve_each
-from fastmaint.numerics.lanes import WIDTH, Vec, at_least, at_most, load, splat, store, where
-from fastmaint.numerics.status import NEVER
+from fastmaint.status import NEVER
 
 X, R = MODEL.layout()
 LINE = search.Line(-1, X.interval, len(MODEL.rates), tie=1e-11, ordered=False)

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from fastmaint.compiler.jit import entry, helper
+from fastmaint.compiler.lanes import lane, splat
+from fastmaint.kernels.interface import Job
 from fastmaint.models.minimal_repair import DYNAMICS, MODEL
 from fastmaint.numerics.distributions import hazards, one_life
 from fastmaint.numerics.families import WEIBULL
-from fastmaint.numerics.jit import entry, helper
-from fastmaint.numerics.kernel import Job
-from fastmaint.numerics.lanes import lane, splat
 from fastmaint.numerics.simulation import (
     PLAY,
     count,

@@ -2,6 +2,15 @@
 
 import math
 
+from fastmaint.domains import (
+    NON_NEGATIVE,
+    POSITIVE_OR_NEVER,
+    TIMES,
+    Options,
+    between,
+    count_up_to,
+)
+from fastmaint.errors import InputError
 from fastmaint.models.contract import (
     MONEY,
     MONEY_RATE,
@@ -16,15 +25,6 @@ from fastmaint.models.contract import (
     Parameter,
     Term,
 )
-from fastmaint.models.domains import (
-    NON_NEGATIVE,
-    POSITIVE_OR_NEVER,
-    TIMES,
-    Options,
-    between,
-    count_up_to,
-)
-from fastmaint.models.errors import InputError
 
 SPACING = Options(("recursive", "periodic"))
 

@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from fastmaint.compiler.jit import allocator, any_int, helper, inline
+from fastmaint.compiler.lanes import WIDTH, lane, load, splat, total
+from fastmaint.kernels.interface import Job
 from fastmaint.models.contract import ENDLESS
 from fastmaint.models.sequential_inspection import MODEL
 from fastmaint.models.sequential_inspection.recursion import R, X
@@ -21,10 +24,7 @@ from fastmaint.numerics.distributions import (
 )
 from fastmaint.numerics.elementary import exp
 from fastmaint.numerics.families import GAMMA
-from fastmaint.numerics.jit import allocator, any_int, helper, inline
-from fastmaint.numerics.kernel import Job
-from fastmaint.numerics.lanes import WIDTH, lane, load, splat, total
-from fastmaint.numerics.status import INACCURATE
+from fastmaint.status import INACCURATE
 
 RATES = len(MODEL.rates)
 STEPS = np.arange(float(WIDTH))

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from fastmaint.compiler.jit import allocator
+from fastmaint.compiler.lanes import lane, splat
+from fastmaint.kernels.interface import Job
 from fastmaint.models.sequential_inspection import SPACING
 from fastmaint.models.sequential_inspection.recursion import X, advance, start
 from fastmaint.numerics.distributions import one_life
-from fastmaint.numerics.jit import allocator
-from fastmaint.numerics.kernel import Job
-from fastmaint.numerics.lanes import lane, splat
 
 PERIODIC = SPACING.code("periodic")
 

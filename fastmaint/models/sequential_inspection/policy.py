@@ -8,22 +8,10 @@ import math
 
 import numpy as np
 
-from fastmaint.models.sequential_inspection import MODEL
-from fastmaint.models.sequential_inspection.prefixes import PERIODIC, RATES
-from fastmaint.models.sequential_inspection.recursion import (
-    R,
-    X,
-)
-from fastmaint.models.sequential_inspection.shooting import Ending, critical_interval, pin_schedule
-from fastmaint.numerics import search
-from fastmaint.numerics.distributions import (
-    has_rising_hazard,
-    log_support,
-    log_width,
-    one_life,
-)
-from fastmaint.numerics.jit import allocator, entry, helper, inline
-from fastmaint.numerics.kernel import (
+from fastmaint.compiler.jit import allocator, entry, helper, inline
+from fastmaint.compiler.lanes import WIDTH, lane, some, splat, store
+from fastmaint.kernels import search
+from fastmaint.kernels.interface import (
     OPTIMIZE,
     TILE,
     Job,
@@ -32,8 +20,20 @@ from fastmaint.numerics.kernel import (
     solve_each,
     wants,
 )
-from fastmaint.numerics.lanes import WIDTH, lane, some, splat, store
-from fastmaint.numerics.status import INACCURATE
+from fastmaint.models.sequential_inspection import MODEL
+from fastmaint.models.sequential_inspection.prefixes import PERIODIC, RATES
+from fastmaint.models.sequential_inspection.recursion import (
+    R,
+    X,
+)
+from fastmaint.models.sequential_inspection.shooting import Ending, critical_interval, pin_schedule
+from fastmaint.numerics.distributions import (
+    has_rising_hazard,
+    log_support,
+    log_width,
+    one_life,
+)
+from fastmaint.status import INACCURATE
 
 LINE = search.Line(X.inspections, X.first_interval, RATES, tie=1e-11, ordered=True)
 USUAL_INSPECTIONS, MOST_INSPECTIONS = 24, MODEL.count_limit

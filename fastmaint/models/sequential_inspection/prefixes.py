@@ -8,6 +8,9 @@ import math
 
 import numpy as np
 
+from fastmaint.compiler.jit import entry, helper, inline
+from fastmaint.compiler.lanes import WIDTH, Vec, at_least, load, some, store, where
+from fastmaint.kernels.interface import SOLVE, TILE, Job, flag, most_needed, tiled, wants
 from fastmaint.models.contract import ENDLESS
 from fastmaint.models.sequential_inspection import MODEL, SPACING
 from fastmaint.models.sequential_inspection.cycles import rates, solve_point
@@ -24,10 +27,7 @@ from fastmaint.models.sequential_inspection.recursion import (
 from fastmaint.numerics.distributions import Life, hazards_at_log, load_life, uptime
 from fastmaint.numerics.elementary import decay, is_normal, lean_log
 from fastmaint.numerics.families import LOGLOGISTIC
-from fastmaint.numerics.jit import entry, helper, inline
-from fastmaint.numerics.kernel import SOLVE, TILE, Job, flag, most_needed, tiled, wants
-from fastmaint.numerics.lanes import WIDTH, Vec, at_least, load, some, store, where
-from fastmaint.numerics.status import INACCURATE, INVALID
+from fastmaint.status import INACCURATE, INVALID
 
 RATES = len(MODEL.rates)
 PERIODIC = SPACING.code("periodic")

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmaint.compiler.jit import helper, inline
+from fastmaint.compiler.lanes import Vec, at_least, at_most, load, some, splat, where
 from fastmaint.models.sequential_inspection import MODEL
 from fastmaint.numerics.distributions import Life, hazards_at_log, left_tail
 from fastmaint.numerics.elementary import decay, exp, log
-from fastmaint.numerics.jit import helper, inline
-from fastmaint.numerics.lanes import Vec, at_least, at_most, load, some, splat, where
 
 X, R = MODEL.layout()
 FAINT = 1e-280

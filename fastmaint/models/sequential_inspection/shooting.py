@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmaint.compiler.jit import helper, inline
+from fastmaint.compiler.lanes import WIDTH, Mask, Vec, lane, load, some, splat, where
 from fastmaint.models.sequential_inspection.recursion import Walk, advance, start, with_gap
 from fastmaint.numerics.distributions import Life
 from fastmaint.numerics.elementary import exp
-from fastmaint.numerics.jit import helper, inline
-from fastmaint.numerics.lanes import WIDTH, Mask, Vec, lane, load, some, splat, where
 
 ACROSS = np.linspace(0.0, 1.0, WIDTH)
 

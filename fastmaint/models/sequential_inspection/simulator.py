@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from fastmaint.compiler.jit import entry, helper, inline
+from fastmaint.kernels.interface import Job
 from fastmaint.models.sequential_inspection import DYNAMICS, MODEL
 from fastmaint.models.sequential_inspection.intervals import intervals_of
-from fastmaint.numerics.jit import entry, helper, inline
-from fastmaint.numerics.kernel import Job
 from fastmaint.numerics.simulation import (
     DURATION_CV,
     PLAY,

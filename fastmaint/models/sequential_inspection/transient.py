@@ -10,16 +10,16 @@ import math
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
+from fastmaint.compiler.jit import allocator, any_int, entry, helper, inline
+from fastmaint.compiler.lanes import WIDTH, lane, load, total
+from fastmaint.kernels.interface import SOLVE, Job
 from fastmaint.models.sequential_inspection import DYNAMICS, MODEL
 from fastmaint.models.sequential_inspection.intervals import intervals_of
 from fastmaint.numerics.curves import DURATION_CV
 from fastmaint.numerics.distributions import Life, log_width, one_life, tails
 from fastmaint.numerics.inversion import TRANSFORM, Process, gamma_transform, invert
-from fastmaint.numerics.jit import allocator, any_int, entry, helper, inline
 from fastmaint.numerics.jumps import Graph, link, new_graph
-from fastmaint.numerics.kernel import SOLVE, Job
-from fastmaint.numerics.lanes import WIDTH, lane, load, total
-from fastmaint.numerics.status import INACCURATE
+from fastmaint.status import INACCURATE
 
 X, A, SETTINGS = MODEL.layout()[0], DYNAMICS.layout(), MODEL.height
 AMOUNTS, SHARES = len(DYNAMICS.amounts), len(DYNAMICS.shares)

@@ -1,5 +1,7 @@
 """A component that alternates between storage and work, under three maintenance strategies."""
 
+from fastmaint.domains import NON_NEGATIVE, POSITIVE, Options
+from fastmaint.errors import InputError
 from fastmaint.models.contract import (
     MONEY,
     MONEY_RATE,
@@ -13,8 +15,6 @@ from fastmaint.models.contract import (
     Parameter,
     Term,
 )
-from fastmaint.models.domains import NON_NEGATIVE, POSITIVE, Options
-from fastmaint.models.errors import InputError
 
 STRATEGY = Options(("passive", "preventive", "redundant"))
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmaint.compiler.jit import entry, inline
+from fastmaint.compiler.lanes import WIDTH, Vec, load, splat, store, where
+from fastmaint.kernels import search
+from fastmaint.kernels.interface import OPTIMIZE, SOLVE, Job, Solver, flag
 from fastmaint.models.stored_component import MODEL, STRATEGY
-from fastmaint.numerics import search
-from fastmaint.numerics.jit import entry, inline
-from fastmaint.numerics.kernel import OPTIMIZE, SOLVE, Job, Solver, flag
-from fastmaint.numerics.lanes import WIDTH, Vec, load, splat, store, where
-from fastmaint.numerics.status import INVALID
+from fastmaint.status import INVALID
 
 X, R = MODEL.layout()
 PASSIVE, PREVENTIVE, REDUNDANT = map(STRATEGY.code, STRATEGY.names)

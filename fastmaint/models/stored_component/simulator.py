@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from fastmaint.compiler.jit import allocator, entry, helper
+from fastmaint.kernels.interface import Job
 from fastmaint.models.stored_component import DYNAMICS, MODEL, STRATEGY
-from fastmaint.numerics.jit import allocator, entry, helper
-from fastmaint.numerics.kernel import Job
 from fastmaint.numerics.simulation import (
     PLAY,
     START,

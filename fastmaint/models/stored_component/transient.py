@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
+from fastmaint.compiler.jit import allocator, any_int, entry, helper, inline
+from fastmaint.compiler.lanes import WIDTH, lane
+from fastmaint.kernels.interface import SOLVE, Job
 from fastmaint.models.stored_component import DYNAMICS, MODEL
 from fastmaint.models.stored_component.kernels import PASSIVE, PREVENTIVE, X, moves
 from fastmaint.numerics.curves import KINDS, NOW, START, TERMS, TOTAL
-from fastmaint.numerics.jit import allocator, any_int, entry, helper, inline
-from fastmaint.numerics.kernel import SOLVE, Job
-from fastmaint.numerics.lanes import WIDTH, lane
-from fastmaint.numerics.status import INACCURATE, INVALID
+from fastmaint.status import INACCURATE, INVALID
 
 A, SETTINGS = DYNAMICS.layout(), MODEL.height
 EIGENVALUES = KINDS * len(DYNAMICS.amounts)

@@ -2,6 +2,14 @@
 
 import math
 
+from fastmaint.domains import (
+    ANY,
+    FINITE,
+    NON_NEGATIVE,
+    POSITIVE,
+    POSITIVE_OR_NEVER,
+    READINGS,
+)
 from fastmaint.models.contract import (
     MONEY,
     MONEY_RATE,
@@ -13,14 +21,6 @@ from fastmaint.models.contract import (
     Output,
     Parameter,
     Term,
-)
-from fastmaint.models.domains import (
-    ANY,
-    FINITE,
-    NON_NEGATIVE,
-    POSITIVE,
-    POSITIVE_OR_NEVER,
-    READINGS,
 )
 
 # The paper's events 1 to 6: what one is called, and what several are.

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmaint.compiler.jit import helper, inline
+from fastmaint.compiler.lanes import Vec, load, splat
 from fastmaint.models.threshold_inspection import MODEL
 from fastmaint.numerics.distributions import load_life, tails
 from fastmaint.numerics.elementary import decay
-from fastmaint.numerics.jit import helper, inline
-from fastmaint.numerics.lanes import Vec, load, splat
 from fastmaint.numerics.wear import Wear, stage
 
 X, R = MODEL.layout()

@@ -4,6 +4,10 @@ import math
 
 import numpy as np
 
+from fastmaint.compiler.jit import any_int, entry, helper, inline
+from fastmaint.compiler.lanes import WIDTH, Vec, at_least, at_most, load, splat, sqrt, store, where
+from fastmaint.kernels import search
+from fastmaint.kernels.interface import OPTIMIZE, SOLVE, Job, Solver, is_free, solve_each
 from fastmaint.models.threshold_inspection import MODEL
 from fastmaint.models.threshold_inspection.cycle import (
     Period,
@@ -14,14 +18,10 @@ from fastmaint.models.threshold_inspection.cycle import (
     period,
     totals,
 )
-from fastmaint.numerics import search
 from fastmaint.numerics.distributions import Life, load_life, log_support, log_width
 from fastmaint.numerics.elementary import exp, log
 from fastmaint.numerics.families import NORMAL
-from fastmaint.numerics.jit import any_int, entry, helper, inline
-from fastmaint.numerics.kernel import OPTIMIZE, SOLVE, Job, Solver, is_free, solve_each
-from fastmaint.numerics.lanes import WIDTH, Vec, at_least, at_most, load, splat, sqrt, store, where
-from fastmaint.numerics.status import AT_BOUND, OK
+from fastmaint.status import AT_BOUND, OK
 
 LINE = search.Line(-1, X.interval, len(MODEL.rates), tie=1e-11, ordered=False)
 GOLDEN = (3 - math.sqrt(5)) / 2

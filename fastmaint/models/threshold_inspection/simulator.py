@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from fastmaint.compiler.jit import entry, helper, inline
+from fastmaint.kernels.interface import Job
 from fastmaint.models.threshold_inspection import DYNAMICS, MODEL
-from fastmaint.numerics.jit import entry, helper, inline
-from fastmaint.numerics.kernel import Job
 from fastmaint.numerics.simulation import (
     DURATION_CV,
     PLAY,

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
+from fastmaint.compiler.jit import allocator, entry
+from fastmaint.compiler.lanes import lane, splat
+from fastmaint.kernels.interface import SOLVE, Job
 from fastmaint.models.threshold_inspection import DYNAMICS, MODEL
 from fastmaint.numerics.curves import DURATION_CV
 from fastmaint.numerics.distributions import one_life, tails
 from fastmaint.numerics.inversion import TRANSFORM, Process, gamma_transform, invert, survival_gap
-from fastmaint.numerics.jit import allocator, entry
 from fastmaint.numerics.jumps import Graph, link, new_graph
-from fastmaint.numerics.kernel import SOLVE, Job
-from fastmaint.numerics.lanes import lane, splat
 
 X, A, SETTINGS = MODEL.layout()[0], DYNAMICS.layout(), MODEL.height
 AMOUNTS, SHARES = len(DYNAMICS.amounts), len(DYNAMICS.shares)

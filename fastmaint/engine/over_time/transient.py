@@ -1,0 +1,109 @@
+"""`transient`."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fastmaint import models
+from fastmaint.domains import NON_NEGATIVE
+from fastmaint.engine import api
+from fastmaint.engine.over_time import declaration, piecewise_rates
+from fastmaint.errors import InputError
+from fastmaint.inputs import values
+from fastmaint.inputs.cases import given
+from fastmaint.inputs.problem import Problem, prepare
+from fastmaint.models.contract import TIME, Model, Output, Parameter, Term
+
+KINDS = ("now", "mean", "total")  # the rows of each amount, as in `numerics.curves`
+
+
+def transient(
+    model: str | Model,
+    params: Mapping[str, Any],
+    times: Any,
+    *,
+    cases: Any = None,
+    start: str | None = None,
+    duration_cv: Any = 1,
+    outputs: Iterable[str] | None = None,
+) -> xr.Dataset:
+    """A policy's outputs at each of `times` after a start with a new unit, along the dimension `time`.
+
+    `params` is as for `evaluate`. A share of time becomes the chance of that state at the moment; a
+    frequency or a rate of money becomes its mean since the start; and each has its total so far too.
+    Stops are gamma-distributed about their mean times with `duration_cv`: 1 is exponential, and 0 is
+    fixed. `start` names the first state, for a model that has a choice.
+    """
+    return api.to_dataset(
+        prepare_transient(model, given(params, cases), times, start, duration_cv, outputs)
+    )
+
+
+def prepare_transient(
+    model: str | Model,
+    params: Mapping[str, Any],
+    times: Any,
+    start: str | None,
+    duration_cv: Any,
+    outputs: Iterable[str] | None,
+) -> Problem:
+    model = models.find(model)
+    dynamics = declaration.dynamics_of(model)
+    if dynamics.transient is None:
+        raise InputError(f"{model.name} has no transient; simulate it with a horizon instead")
+    times = np.asarray(times) if isinstance(times, xr.DataArray) else times
+    if isinstance(times, str) or not isinstance(times, Iterable) or getattr(times, "ndim", 1) == 0:
+        times = [times[()] if isinstance(times, np.ndarray) else times]
+    times = values.checked_list(
+        "times", times if hasattr(times, "__len__") else list(times), NON_NEGATIVE
+    )
+    params = declaration.with_options(
+        params, {"duration_cv": duration_cv, "start": start, "time": times}
+    )
+    params, pieces = piecewise_rates.split(params, dynamics.varying, float(times.max()))
+    problem = prepare(_over_time(model), params, "transient", outputs)
+    if any(item.name != "time" and "time" in item.dims for item in problem.inputs.fields):
+        allowed = " and ".join(dynamics.varying) or "no input"
+        raise InputError(f"in {model.name}, {allowed} can vary with time")
+    for name in dynamics.varying:
+        if piecewise_rates.has_pieces(pieces, dynamics.varying.index(name)):
+            problem.inputs.fixed[name] = "varies with time"
+    return dataclasses.replace(problem, extra=pieces)
+
+
+def _over_time(model: Model) -> Model:
+    dynamics = declaration.dynamics_of(model)
+    outputs, stems = [], {}
+    for output in declaration.amount_outputs(model):
+        total = declaration.total_of(output, "this time")
+        if dynamics.momentary or output.name in dynamics.shares:
+            meaning = output.meaning.replace("share of time", "chance of being").replace(
+                "long-run ", ""
+            )
+            kind, meaning = "now", f"{meaning}, at this time"
+        else:
+            kind, meaning = (
+                "mean",
+                f"{output.meaning.replace('long-run ', '')}, averaged since the start",
+            )
+        for made, row in ((Output(output.name, output.unit, meaning), kind), (total, "total")):
+            terms = tuple(
+                Term(t.sign, t.price, f"{row}_{t.rate}") for t in declaration.terms_of(output)
+            )
+            optional = output.on_request and bool(output.terms)
+            outputs.append(dataclasses.replace(made, terms=terms, on_request=optional))
+            stems[made.name] = output.name
+    rates = [f"{kind}_{amount}" for amount in dynamics.amounts for kind in KINDS]
+    time = Parameter("time", "t", TIME, NON_NEGATIVE, "time since the start")
+    return dataclasses.replace(
+        model,
+        parameters=(*model.parameters, *declaration.settings(model), time),
+        outputs=(*outputs, *dynamics.outputs),
+        rates=(*rates, *(output.name for output in dynamics.outputs)),
+        kernels=str(dynamics.transient),
+        solve_seconds=lambda count: dynamics.seconds,
+        rules=declaration.Rules(model, stems),
+    )

@@ -1,0 +1,1 @@
+"""From parameters, cases and samples to one checked request."""

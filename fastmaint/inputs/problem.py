@@ -1,0 +1,315 @@
+"""A checked request: the model, its inputs, what to choose and what to return."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fastmaint import models
+from fastmaint.domains import Options, Range
+from fastmaint.errors import InputError, Mistakes, shown, unknown
+from fastmaint.inputs import values
+from fastmaint.inputs.parameters import Field, Inputs, read_inputs
+from fastmaint.models.contract import Model, Needs, Parameter
+
+Bounds = dict[str, tuple[float, float]]
+LONGEST_SEQUENCE = 10_000
+
+
+@dataclass(frozen=True)
+class Problem:
+    model: Model
+    task: str
+    inputs: Inputs
+    outputs: tuple[str, ...]  # decisions among them
+    objective: str | None
+    bounds: Bounds  # of the decisions to choose
+    coords: Any
+    length: int = 0  # of a sequence output
+    labels: xr.Variable | None = None  # of its elements, unless they are the model's own, numbered
+    extra: np.ndarray = dataclasses.field(
+        default_factory=lambda: np.zeros((0, 0))
+    )  # for the kernel
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return self.inputs.sizes
+
+    @property
+    def sequences(self) -> tuple[str, ...]:
+        output = self.model.output
+        return tuple(name for name in self.outputs if name in output and output[name].sequence)
+
+    @property
+    def along(self) -> str:
+        """The dimension of the sequence outputs."""
+        return str(self.model.sequence if self.labels is None else self.labels.dims[0])
+
+    def largest_count(self) -> float:
+        """The most that the count can be: as given, or as far as the search goes."""
+        count = self.model.count
+        if count is None:
+            return 1
+        if count in self.bounds:
+            low, high = self.bounds[count]
+            return high if high < math.inf else low - 1 + self.model.count_limit
+        item = self.inputs.field_of(count)
+        if item is None:
+            return self.inputs.numbers[self.model.row[count]]
+        data = np.asarray(item.data)
+        return float(data[values.holds(item.domain, data)].max(initial=1))
+
+
+@dataclass(frozen=True)
+class _Call:
+    inputs: Inputs
+    task: str
+    objective: str | None
+    asked: frozenset[str]
+
+    def has(self, name: str) -> bool:
+        return name in self.inputs.given
+
+    def is_sequence(self, name: str) -> bool:
+        return any(item.sequence and item.name == name for item in self.inputs.fields)
+
+    def options(self, name: str) -> set[str]:
+        domain = self.inputs.model.parameter[name].domain
+        assert isinstance(domain, Options)
+        codes = np.unique(self.inputs.known(name))
+        return {domain.names[int(code) - 1] for code in codes} or set(domain.names)
+
+    def differs(self, name: str, value: float) -> bool:
+        return self.has(name) and bool((self.inputs.known(name) != value).any())
+
+    def reaches(self, name: str, value: float) -> bool:
+        return self.has(name) and bool((self.inputs.known(name) == value).any())
+
+
+def prepare(
+    model: str | Model,
+    params: Mapping[str, Any],
+    task: str,
+    outputs: Iterable[str] | None = None,
+    bounds: Mapping[str, Any] | None = None,
+    objective: str | None = None,
+) -> Problem:
+    """Check everything that can be checked before any work, and raise all the mistakes together."""
+    model, mistakes = models.find(model), Mistakes()
+    if not isinstance(params, Mapping):
+        raise values.refusal("params", params, "a mapping from names to values")
+    limits: Bounds = {}
+    with mistakes:
+        limits = _read_bounds(model, params, bounds)
+    fixed = {name: low for name, (low, high) in limits.items() if low == high}
+    inputs = read_inputs(model, {**params, **fixed}, mistakes)
+    named: tuple[str, ...] | None = None
+    with mistakes:
+        named = _read_outputs(model, task, outputs)
+    with mistakes:
+        objective = _read_objective(model, objective) if task == "optimize" else None
+    needs = Needs(frozenset(model.parameter))
+    with mistakes:
+        asked = frozenset([*(named or ()), *([objective] if isinstance(objective, str) else ())])
+        needs = model.rules(_Call(inputs, task, objective, asked))
+    if task != "optimize":
+        _count_from_sequence(inputs)
+    free = _find_missing(inputs, task, needs, limits, mistakes)
+    with mistakes:
+        _fit_count_to_sequences(inputs, free)
+    if named is None:
+        named = _default_outputs(inputs, task, needs, free)
+    for name in named:
+        if name in model.decisions and name not in free and name not in inputs.given:
+            mistakes.add(f"outputs names {name}, which this call neither gives nor chooses")
+    mistakes.check()
+    if callable(model.kernels):
+        model.load()  # a user's function may not compile, and that is a mistake like these
+    named = tuple(
+        name for name in named if name not in inputs.axes and not _is_given_sequence(inputs, name)
+    )
+    problem = Problem(model, task, inputs, named, objective, free, _coordinates(inputs, named))
+    length = int(min(problem.largest_count(), LONGEST_SEQUENCE)) if problem.sequences else 0
+    return dataclasses.replace(problem, length=length)
+
+
+def _is_given_sequence(inputs: Inputs, name: str) -> bool:
+    item = inputs.field_of(name)
+    return (
+        name not in inputs.model.output
+        and item is not None
+        and (item.sequence or name in item.dims)
+    )
+
+
+def _read_bounds(
+    model: Model, params: Mapping[str, Any], bounds: Mapping[str, Any] | None
+) -> Bounds:
+    if bounds is not None and not isinstance(bounds, Mapping):
+        raise values.refusal("bounds", bounds, "a mapping from decisions to (low, high)")
+    limits, mistakes = {}, Mistakes()
+    for name, pair in (bounds or {}).items():
+        with mistakes:
+            if name not in model.decisions:
+                raise InputError(unknown("decision in bounds", name, model.decisions))
+            if name in params:
+                raise InputError(
+                    f"{name} is given as a parameter and has bounds; drop one of the two"
+                )
+            limits[name] = _read_pair(model.parameter[name], pair)
+    mistakes.check()
+    return limits
+
+
+def _read_pair(decision: Parameter, pair: Any) -> tuple[float, float]:
+    name, domain = f"a bound of {decision.name}", decision.domain
+    if not isinstance(domain, Range) or not decision.bounded:
+        raise InputError(f"{decision.name} takes no bounds; give it as a parameter to fix it")
+    if (
+        not isinstance(pair, list | tuple | np.ndarray)
+        or getattr(pair, "ndim", 1) != 1
+        or len(pair) != 2
+    ):
+        raise values.refusal(f"bounds of {decision.name}", pair, "a pair: low, high")
+    low, high = (
+        end if values.is_number(given) and given == end else values.number(name, given, domain)
+        for given, end in zip(pair, _widest(decision), strict=True)
+    )
+    if low > high:
+        raise InputError(
+            f"bounds of {decision.name} are {shown(low)} and {shown(high)}, but the low one comes first"
+        )
+    return low, high
+
+
+def _widest(decision: Parameter) -> tuple[float, float]:
+    domain = decision.domain
+    if decision.limits:
+        return decision.limits[0], math.inf if getattr(
+            domain, "endless", False
+        ) else decision.limits[1]
+    if isinstance(domain, Options):
+        return 1.0, float(len(domain.names))
+    assert isinstance(domain, Range)
+    return 1.0 if domain.whole else 0.0 if domain.low >= 0 else -math.inf, math.inf
+
+
+def _read_outputs(model: Model, task: str, outputs: Iterable[str] | None) -> tuple[str, ...] | None:
+    if outputs is None:
+        return None
+    if not isinstance(outputs, Iterable):
+        raise values.refusal("outputs", outputs, "a list of names")
+    names = [outputs] if isinstance(outputs, str) else list(outputs)
+    known = [*model.output, *model.decisions, "status"]
+    if not names:
+        raise InputError(f"outputs is empty; choose from: {', '.join(known)}")
+    if wrong := [name for name in names if not isinstance(name, str) or name not in known]:
+        raise InputError(*(unknown("output", name, known) for name in wrong))
+    return tuple(name for name in dict.fromkeys(names) if name != "status")
+
+
+def _read_objective(model: Model, objective: str | None) -> str:
+    if objective is not None and (
+        not isinstance(objective, str) or objective not in model.objectives
+    ):
+        raise values.refusal("objective", objective, " or ".join(map(repr, model.objectives)))
+    return objective or model.objectives[0]
+
+
+def usable_length(item: Field, data: Any) -> Any:
+    """How many elements of a sequence come before the first that is missing or not allowed."""
+    with np.errstate(invalid="ignore"):
+        return item.domain.holds(data).cumprod(axis=-1).sum(axis=-1)
+
+
+def _count_from_sequence(inputs: Inputs) -> None:
+    """A list that can only be a sequence says how long it is."""
+    count = inputs.model.count
+    for item in list(inputs.fields):
+        if item.parameter.by_element == "must" and count and count not in inputs.given:
+            length = usable_length(item, item.data)
+            inputs.given.add(count)
+            inputs.add(inputs.model.parameter[count], xr.DataArray(length, dims=item.dims))
+
+
+def _find_missing(
+    inputs: Inputs, task: str, needs: Needs, limits: Bounds, mistakes: Mistakes
+) -> Bounds:
+    """The decisions to choose, with their bounds. Whatever else is needed and absent is a mistake."""
+    free = {}
+    for parameter in inputs.model.parameters:
+        name = parameter.name
+        if name in inputs.given or parameter.default is not None:
+            continue
+        if name in needs.unused:
+            if name in limits and len(needs.unused) < len(inputs.model.parameter):
+                mistakes.add(f"{name} has bounds, but this call does not choose it")
+        elif parameter.role == "decision" and task == "optimize":
+            free[name] = limits.get(name) or _widest(parameter)
+        else:
+            mend = ", or let optimize choose it" if parameter.role == "decision" else ""
+            mistakes.add(
+                f"{name} ({parameter.meaning}) is missing; give {parameter.domain.text}{mend}"
+            )
+    return free
+
+
+def _fit_count_to_sequences(inputs: Inputs, free: Bounds) -> None:
+    count, along = inputs.model.count, inputs.model.sequence
+    for item in inputs.fields:
+        if not item.sequence or count is None:
+            continue
+        length = item.data.shape[-1]
+        most, counts = length + item.parameter.spare, inputs.field_of(count)
+        if count in free:
+            low, high = free[count]
+            needed = low if high == math.inf else high
+            free[count] = low, min(high, most)
+        else:
+            needed = 1 if counts and counts.rows else inputs.known(count).max(initial=1)
+        if needed > most:
+            raise InputError(
+                f"{count} reaches {shown(needed)}, but {item.name} has only {length} values by {along}"
+            )
+
+
+def _default_outputs(inputs: Inputs, task: str, needs: Needs, free: Bounds) -> tuple[str, ...]:
+    model = inputs.model
+    decisions = [
+        n for n in model.decisions if task == "optimize" and (n in free or n in inputs.given)
+    ]
+    outputs = [o.name for o in model.outputs if not o.on_request or o.name in needs.outputs]
+    return (*decisions, *outputs)
+
+
+def _coordinates(inputs: Inputs, outputs: tuple[str, ...]) -> Any:
+    taken = {*outputs, "status", inputs.model.sequence}
+    if clash := taken & inputs.sizes.keys():
+        raise InputError(f"a dimension is named {clash.pop()!r}, which the result needs; rename it")
+    if not inputs.labels:
+        return inputs.axes
+    parts = [xr.Dataset(coords=inputs.axes), *inputs.labels]
+    try:
+        merged = xr.merge(parts, join="exact", compat="minimal", combine_attrs="drop_conflicts")
+    except ValueError as error:
+        raise InputError(
+            f"inputs that share a dimension must have the same labels: {error}"
+        ) from None
+    return merged.drop_vars(taken & set(merged.variables)).coords
+
+
+def part_of(problem: Problem, region: Mapping[str, slice]) -> Problem:
+    """The same problem on a block of its points, without labels: small enough to send to a worker."""
+    fields = [
+        item.with_data(item.data[(*(region[dim] for dim in item.dims), ...)], item.dims)
+        for item in problem.inputs.fields
+    ]
+    sizes = {dim: len(range(size)[region[dim]]) for dim, size in problem.sizes.items()}
+    inputs = dataclasses.replace(
+        problem.inputs, fields=fields, sizes=sizes, axes={}, labels=[], case_rows=None
+    )
+    return dataclasses.replace(problem, inputs=inputs, coords={})

@@ -1,0 +1,1 @@
+"""The figures that the papers print, computed live."""

@@ -1,0 +1,48 @@
+"""Matching a table's headers to a model's parameters."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from fastmaint.domains import FAMILIES, Distributions
+from fastmaint.models.contract import Model, Parameter
+
+OPTIONS = {"time", "start", "duration_cv", "seed", "cycles", "horizon", "paths"}
+
+
+def tidy(header: object) -> str:
+    """`Defect Rate` as `defect_rate`. It is safe as a file's name, which a label's becomes."""
+    text = unicodedata.normalize("NFKC", str(header)[:200]).casefold()
+    return "_".join(re.findall(r"[^\W_]+", text))[:60]
+
+
+def squeezed(header: object) -> str:
+    return tidy(header).replace("_", "")
+
+
+def column_names(model: Model) -> dict[str, Parameter]:
+    """Each name that a column may have, with the parameter that it feeds."""
+    names = {}
+    # A transient or a simulation adds its options as parameters, and those are no columns.
+    for parameter in (p for p in model.parameters if not (model.dynamics and p.name in OPTIONS)):
+        names[parameter.name] = parameter
+        if isinstance(parameter.domain, Distributions):
+            keys = ["family", *(k for f in parameter.domain.names for k in FAMILIES[f].numbers)]
+            names |= {f"{parameter.name}_{key}": parameter for key in keys}
+    return names
+
+
+def nearly(header: object, names: Iterable[str], optional: Iterable[str]) -> str | None:
+    """The name that a header misspells or follows with a unit, or the `optional` one that it cuts short."""
+    known, text = {squeezed(name): name for name in names}, squeezed(header)
+    close = difflib.get_close_matches(text, known, n=1, cutoff=0.84)
+    words = tidy(header).split("_")
+    starts = ("".join(words[:count]) for count in range(len(words) - 1, 0, -1))
+    close += [start for start in starts if start in known]
+    close += [
+        squeezed(name)
+        for name in optional
+        if tidy(header) == name.rpartition("_")[0] and name.endswith(("_rate", "_cost", "_time"))
+    ]
+    return known[close[0]] if close else None

@@ -1,0 +1,82 @@
+"""The cache of compiled code, on a copy of the package with one small kernel added."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT
+
+import fastmaint as fm
+
+KERNEL = """
+from numba import types
+from fastmaint.numerics.callee import factor
+from fastmaint.compiler.jit import entry
+
+@entry(types.float64(types.float64))
+def scaled(x):
+    return factor() * x
+"""
+CALLEE = "from fastmaint.compiler.jit import helper\n\n@helper\ndef factor():\n    return {}\n"
+CODE = "from fastmaint.engine.small import scaled; print(scaled.compiled(1.0))"
+
+
+@pytest.fixture
+def start(tmp_path):
+    shutil.copytree(ROOT / "fastmaint", tmp_path / "fastmaint")
+    (tmp_path / "fastmaint/engine/small.py").write_text(KERNEL)
+    (tmp_path / "fastmaint/numerics/callee.py").write_text(CALLEE.format(2.0))
+
+    def start(code=CODE, **env):
+        env = (
+            os.environ
+            | {"FASTMAINT_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+            | env
+        )
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        return subprocess.Popen(
+            [sys.executable, "-c", code], cwd=tmp_path, env=env, text=True, **pipes
+        )
+
+    return start
+
+
+def outcome(process):
+    out, err = process.communicate(timeout=300)
+    assert process.returncode == 0, err
+    return float(out), "compiling" in err
+
+
+def test_edits_and_damage_are_noticed(start, tmp_path):
+    assert [outcome(process)[0] for process in [start() for _ in range(3)]] == [2, 2, 2]
+    assert outcome(start()) == (2, False)
+    (tmp_path / "fastmaint/numerics/callee.py").write_text(CALLEE.format(3.0))
+    assert outcome(start()) == (3, True)
+    for path in (tmp_path / "cache").rglob("*.nb?"):
+        path.write_bytes(path.read_bytes()[:40])
+    assert outcome(start()) == (3, True)
+    assert outcome(start()) == (3, False)
+    assert not list((tmp_path / "fastmaint").rglob("*.nb?"))
+
+
+def test_it_works_with_nowhere_to_write(start, tmp_path):
+    blocked = str(tmp_path / "fastmaint/py.typed/below_a_file")
+    places = dict.fromkeys(
+        ["FASTMAINT_CACHE_DIR", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"], blocked
+    )
+    code = f"import tempfile; tempfile.tempdir = {blocked!r}; {CODE}"
+    assert outcome(start(code, **places)) == (2, True)
+
+
+def test_a_processor_without_vector_extensions_gives_the_same_values():
+    """NUMBA_CPU_NAME=generic also takes away the fused multiply-add."""
+    code = (
+        "import fastmaint as fm; m = 'sequential_inspection'; "
+        "print(float(fm.optimize(m, fm.example(m)).availability))"
+    )
+    env = os.environ | {"NUMBA_CPU_NAME": "generic"}
+    found = subprocess.check_output([sys.executable, "-c", code], env=env, text=True)
+    best = fm.optimize("sequential_inspection", fm.example("sequential_inspection"))
+    assert float(found) == pytest.approx(float(best.availability), rel=1e-13)
