@@ -4,52 +4,30 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from fastmaint._version import __version__
+from fastmaint.errors import AnalysisWarning, InputError, InvalidRowsWarning
+from fastmaint.study.tasks import TASKS as _TASKS
 
-if TYPE_CHECKING:
-    from fastmaint import custom, plot, solvers
-    from fastmaint.analysis.break_even import break_even
-    from fastmaint.analysis.comparison import compare_optimizers
-    from fastmaint.analysis.elasticity import elasticities
-    from fastmaint.analysis.families import problems
-    from fastmaint.analysis.near_optimal import near_optimal
-    from fastmaint.analysis.robust import robust
-    from fastmaint.analysis.scores import score_optimizers
-    from fastmaint.analysis.sensitivity import morris, sobol
-    from fastmaint.analysis.shares import variance_shares
-    from fastmaint.engine.api import evaluate, optimize
-    from fastmaint.engine.over_time.simulate import simulate
-    from fastmaint.engine.over_time.transient import transient
-    from fastmaint.errors import AnalysisWarning, InputError, InvalidRowsWarning
-    from fastmaint.inputs.uncertain import sample
-    from fastmaint.models import example
-    from fastmaint.study.running import run
-
-__all__ = [
-    "AnalysisWarning",
-    "InputError",
-    "InvalidRowsWarning",
-    "__version__",
-    "break_even",
-    "compare_optimizers",
-    "custom",
-    "elasticities",
-    "evaluate",
-    "example",
-    "morris",
-    "near_optimal",
-    "optimize",
-    "plot",
-    "problems",
-    "robust",
-    "run",
-    "sample",
-    "score_optimizers",
-    "simulate",
-    "sobol",
-    "solvers",
-    "transient",
-    "variance_shares",
-]
+if TYPE_CHECKING:  # for editors and type checkers
+    from fastmaint import custom as custom
+    from fastmaint import plot as plot
+    from fastmaint import solvers as solvers
+    from fastmaint.analysis.decisions.break_even import break_even as break_even
+    from fastmaint.analysis.decisions.near_optimal import near_optimal as near_optimal
+    from fastmaint.analysis.decisions.robust import robust as robust
+    from fastmaint.analysis.sensitivity.elasticities import elasticities as elasticities
+    from fastmaint.analysis.sensitivity.morris import morris as morris
+    from fastmaint.analysis.sensitivity.sobol import sobol as sobol
+    from fastmaint.analysis.sensitivity.variance_shares import variance_shares as variance_shares
+    from fastmaint.engine.api import evaluate as evaluate
+    from fastmaint.engine.api import optimize as optimize
+    from fastmaint.engine.over_time.simulate import simulate as simulate
+    from fastmaint.engine.over_time.transient import transient as transient
+    from fastmaint.inputs.uncertain import sample as sample
+    from fastmaint.models import example as example
+    from fastmaint.optimizer_bench.harness import compare_optimizers as compare_optimizers
+    from fastmaint.optimizer_bench.problems import problems as problems
+    from fastmaint.optimizer_bench.scores import score_optimizers as score_optimizers
+    from fastmaint.study.running import run as run
 
 # Imported on first use, so that the command line starts without numba, xarray or dask.
 _HOMES = {
@@ -59,25 +37,20 @@ _HOMES = {
     "simulate": "engine.over_time.simulate",
     "sample": "inputs.uncertain",
     "example": "models",
-    "AnalysisWarning": "errors",
-    "InputError": "errors",
-    "InvalidRowsWarning": "errors",
     "run": "study.running",
-    "sobol": "analysis.sensitivity",
-    "morris": "analysis.sensitivity",
-    "elasticities": "analysis.elasticity",
-    "variance_shares": "analysis.shares",
-    "robust": "analysis.robust",
-    "near_optimal": "analysis.near_optimal",
-    "break_even": "analysis.break_even",
-    "problems": "analysis.families",
-    "compare_optimizers": "analysis.comparison",
-    "score_optimizers": "analysis.scores",
-}
+    "variance_shares": "analysis.sensitivity.variance_shares",
+    "problems": "optimizer_bench.problems",
+    "compare_optimizers": "optimizer_bench.harness",
+    "score_optimizers": "optimizer_bench.scores",
+} | {name: task.module for name, task in _TASKS.items() if task.module}
+_MODULES = ("custom", "plot", "solvers")
+
+__all__ = ["AnalysisWarning", "InputError", "InvalidRowsWarning", "__version__"]
+__all__ += [*_HOMES, *_MODULES]
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("custom", "plot", "solvers"):
+    if name in _MODULES:
         return importlib.import_module(f"fastmaint.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'fastmaint' has no attribute {name!r}")

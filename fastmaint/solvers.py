@@ -23,6 +23,7 @@ __all__ = [
 ]
 
 Function = Callable[[np.ndarray], float]
+Method = Callable[..., Any]
 Bounds = Sequence[tuple[float, float]]
 
 
@@ -30,9 +31,7 @@ class _Spent(Exception):
     pass
 
 
-def _in_unit_cube(
-    method: Callable[..., Any], fun: Function, x0: np.ndarray, bounds: Bounds
-) -> np.ndarray:
+def _in_unit_cube(method: Method, fun: Function, x0: np.ndarray, bounds: Bounds) -> np.ndarray:
     """Run `method(scipy.optimize, function, start, bounds)` with every variable scaled to 0…1."""
     import scipy.optimize
 
@@ -55,27 +54,100 @@ def _in_unit_cube(
     return answer
 
 
-def _local(name: str, **options: float) -> Callable[..., Any]:
+def _local(name: str, **options: float) -> Method:
     return lambda scipy, fun, x0, bounds: scipy.minimize(
         fun, x0, method=name, bounds=bounds, options=options
     )
 
 
 def nelder_mead(fun: Function, x0: np.ndarray, bounds: Bounds) -> np.ndarray:
-    return _in_unit_cube(
-        _local("Nelder-Mead", xatol=1e-9, fatol=1e-11, maxfev=10**6), fun, x0, bounds
-    )
+    """SciPy's simplex method, which is local and takes no slopes.
+
+    Parameters
+    ----------
+    fun : callable
+        The function of a vector to minimise. If it has a `budget`, no more calls are made.
+    x0, bounds : numpy.ndarray, list of (float, float)
+        The starting point, and each variable's (low, high).
+
+    Returns
+    -------
+    numpy.ndarray
+        The best point that was tried.
+
+    Examples
+    --------
+    >>> import fastmaint as fm
+    >>> fm.solvers.nelder_mead(lambda x: 1 + (x[0] - 2) ** 2, [4.0], [(0, 5)]).round(2)
+    array([2.])
+    """
+    method = _local("Nelder-Mead", xatol=1e-9, fatol=1e-11, maxfev=10**6)
+    return _in_unit_cube(method, fun, x0, bounds)
 
 
 def l_bfgs_b(fun: Function, x0: np.ndarray, bounds: Bounds) -> np.ndarray:
+    """SciPy's quasi-Newton method, which is local and takes slopes by differences.
+
+    Parameters
+    ----------
+    fun, x0, bounds
+        As for `nelder_mead`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The best point that was tried.
+
+    Examples
+    --------
+    >>> import fastmaint as fm
+    >>> fm.solvers.l_bfgs_b(lambda x: 1 + (x[0] - 2) ** 2, [4.0], [(0, 5)]).round(2)
+    array([2.])
+    """
     return _in_unit_cube(_local("L-BFGS-B", ftol=1e-13, gtol=1e-9, maxfun=10**6), fun, x0, bounds)
 
 
 def powell(fun: Function, x0: np.ndarray, bounds: Bounds) -> np.ndarray:
+    """SciPy's method of line searches along conjugate directions.
+
+    Parameters
+    ----------
+    fun, x0, bounds
+        As for `nelder_mead`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The best point that was tried.
+
+    Examples
+    --------
+    >>> import fastmaint as fm
+    >>> fm.solvers.powell(lambda x: 1 + (x[0] - 2) ** 2, [4.0], [(0, 5)]).round(2)
+    array([2.])
+    """
     return _in_unit_cube(_local("Powell", xtol=1e-9, ftol=1e-11), fun, x0, bounds)
 
 
 def differential_evolution(fun: Function, x0: np.ndarray, bounds: Bounds) -> np.ndarray:
+    """SciPy's differential evolution, which is global. The starting point seeds it.
+
+    Parameters
+    ----------
+    fun, x0, bounds
+        As for `nelder_mead`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The best point that was tried.
+
+    Examples
+    --------
+    >>> import fastmaint as fm
+    >>> fm.solvers.differential_evolution(lambda x: 1 + (x[0] - 2) ** 2, [4.0], [(0, 5)]).round(2)
+    array([2.])
+    """
     rng = np.random.default_rng(np.asarray(x0, float).view(np.uint64))  # each start has its own
 
     def method(scipy: Any, fun: Function, x0: np.ndarray, bounds: Bounds) -> None:
@@ -85,7 +157,24 @@ def differential_evolution(fun: Function, x0: np.ndarray, bounds: Bounds) -> np.
 
 
 def direct(fun: Function, x0: np.ndarray, bounds: Bounds) -> np.ndarray:
-    """It takes no starting point, so every start gives the same run."""
+    """SciPy's DIRECT, which is global. It ignores the starting point, so every start gives one run.
+
+    Parameters
+    ----------
+    fun, x0, bounds
+        As for `nelder_mead`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The best point that was tried.
+
+    Examples
+    --------
+    >>> import fastmaint as fm
+    >>> fm.solvers.direct(lambda x: 1 + (x[0] - 2) ** 2, [4.0], [(0, 5)]).round(2)
+    array([2.])
+    """
     most = min(getattr(fun, "budget", 10**5), 10**5)
 
     def method(scipy: Any, fun: Function, _: np.ndarray, bounds: Bounds) -> None:
@@ -95,19 +184,35 @@ def direct(fun: Function, x0: np.ndarray, bounds: Bounds) -> np.ndarray:
 
 
 def fastmaint(fun: Any, x0: np.ndarray, bounds: Bounds) -> np.ndarray:
-    """`optimize`. It works on the model's kernel and not through `fun`, so its calls are not counted."""
+    """`optimize`. It works on the model's kernel and not through `fun`, so its calls are not counted.
+
+    Parameters
+    ----------
+    fun, x0, bounds
+        As for `nelder_mead`, but `fun` is one of `fastmaint.problems`, and `x0` is ignored.
+
+    Returns
+    -------
+    numpy.ndarray
+        The best point.
+
+    Examples
+    --------
+    >>> import fastmaint as fm
+    >>> problem = fm.problems("age_replacement", 1)[0]
+    >>> round(problem(fm.solvers.fastmaint(problem, None, problem.bounds)) / problem.optimum, 6)
+    1.0
+    """
     problem = getattr(fun, "problem", fun)
     if problem.kind != "schedule":
-        best = optimize(
-            problem.model, problem.params, bounds=dict(zip(problem.variables, bounds, strict=True))
-        )
+        box = dict(zip(problem.variables, bounds, strict=True))
+        best = optimize(problem.model, problem.params, bounds=box)
         return np.array([best[name].item() for name in problem.variables])
     name = problem.variables[0].removesuffix("_1")
     free = name in problem.model.decisions
     params = problem.params | ({"spacing": "free"} if free else {})
-    best = optimize(
-        problem.model, params, bounds={name: bounds[0]} if free else None, outputs=["schedule"]
-    )
+    box = {name: bounds[0]} if free else {}
+    best = optimize(problem.model, params, bounds=box or None, outputs=["schedule"])
     return np.clip(best["schedule"].to_numpy(), *np.array(bounds).T)
 
 

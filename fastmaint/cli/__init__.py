@@ -24,17 +24,13 @@ class _Commands(click.Group):
         except InputError as error:
             _fail(str(error), 2)
         except KeyboardInterrupt as stop:
-            _fail(
-                "stopped; the same command does what is left",
-                128 + (stop.args or [signal.SIGINT])[0],
-            )
+            number = stop.args[0] if stop.args else signal.SIGINT
+            _fail("stopped; the same command does what is left", 128 + number)
         except BrokenPipeError:
             raise
         except OSError as error:
-            _fail(
-                f"{error}\nNothing is lost: once that is mended, the same command does what is left.",
-                1,
-            )
+            advice = "Nothing is lost: once that is mended, the same command does what is left."
+            _fail(f"{error}\n{advice}", 1)
 
 
 def _fail(message: str, code: int) -> None:
@@ -123,9 +119,9 @@ def run(
     if dry_run or out is None:
         click.echo(summary.describe_estimate(*running.dry_run(study, out, workers)))
         return
-    connect = (
-        clusters.local(workers) if workers else clusters.remote(scheduler) if scheduler else None
-    )
+    connect = clusters.remote(scheduler) if scheduler else None
+    if workers:
+        connect = clusters.local(workers)
     store = running.into_store(study, out, connect, overwrite=overwrite, progress=not quiet)
     click.echo(summary.describe_result(store))
 
@@ -138,13 +134,13 @@ def run(
 def status(result: str, verify: bool) -> None:
     """Show how far a result has got, and its counts by status."""
     from fastmaint.cli.summary import describe_result
-    from fastmaint.runs import progress
-    from fastmaint.runs.store import Store
+    from fastmaint.storage import verification
+    from fastmaint.storage.store import Store
 
-    damaged = progress.verify(Store(result)) if verify else []
+    damaged = verification.verify(Store(result)) if verify else []
     click.echo(describe_result(Store(result)))
     if damaged:
-        names = ", ".join(damaged[:10]) + ", ..." * (len(damaged) > 10)
+        names = ", ".join(damaged[:10]) + (", ..." if len(damaged) > 10 else "")
         click.echo(
             f"Damaged or missing: {len(damaged):,} ({names}); the next run computes them anew"
         )
@@ -162,8 +158,8 @@ def status(result: str, verify: bool) -> None:
 )
 def export(result: str, file: Path, overwrite: bool, partial: bool) -> None:
     """Copy a result to a .nc, .parquet or .csv file."""
-    from fastmaint.runs.export import export
-    from fastmaint.runs.store import Store
+    from fastmaint.storage.export import export
+    from fastmaint.storage.store import Store
 
     export(Store(result), file, overwrite=overwrite, partial=partial)
     click.echo(f"Wrote {file}")
@@ -176,9 +172,10 @@ def export(result: str, file: Path, overwrite: bool, partial: bool) -> None:
 def report(result: str, out: Path, overwrite: bool) -> None:
     """Write one HTML page: the recommendation, plots, warnings and inputs."""
     from fastmaint.report.page import write_report
-    from fastmaint.runs.progress import explaining_damage
-    from fastmaint.runs.store import Store
+    from fastmaint.storage.store import Store
+    from fastmaint.storage.verification import explaining_damage
+    from fastmaint.study.tasks import findings
 
     with explaining_damage(Store(result)):
-        write_report(Store(result), out, overwrite)
+        write_report(Store(result), findings, out, overwrite)
     click.echo(f"Wrote {out}")

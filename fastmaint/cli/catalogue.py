@@ -7,11 +7,12 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from fastmaint.models import MODELS, find, installed
+from fastmaint.models.contract import UNITS
 
 if TYPE_CHECKING:
     from fastmaint.papers.figures import Check
 
-UNITS = {"time": "time", "money": "currency"}
+HEADINGS = {"decision": "Decisions", "physics": "Parameters", "price": "Prices"}
 
 
 def columns(rows: Sequence[Sequence[str]], indent: str = "  ") -> str:
@@ -22,33 +23,30 @@ def columns(rows: Sequence[Sequence[str]], indent: str = "  ") -> str:
 
 def overview() -> str:
     rows = [(model.name, model.title) for model in MODELS.values()]
-    rows += [
-        (name, f"Installed from {p.value}") for name, p in installed().items() if name not in MODELS
-    ]
+    others = {name: point for name, point in installed().items() if name not in MODELS}
+    rows += [(name, f"Installed from {point.value}") for name, point in others.items()]
     table = columns(rows, indent="")
     return f"{table}\n\n`fastmaint models MODEL` lists its inputs; `fastmaint init MODEL` starts a study."
 
 
 def describe(name: str) -> str:
     model = find(name)
-    parts = [f"{model.name}: {model.title}." + f"\nSource: {model.source}." * bool(model.source)]
-    for role, heading in {
-        "decision": "Decisions",
-        "physics": "Parameters",
-        "price": "Prices",
-    }.items():
+    source = f"\nSource: {model.source}." if model.source else ""
+    parts = [f"{model.name}: {model.title}.{source}"]
+    for role, heading in HEADINGS.items():
         rows = []
         for p in model.parameters:
             if p.role == role:
                 default = "" if p.default is None else f"; {p.default!r} by default"
                 rows.append((p.name, p.symbol, p.unit.format_map(UNITS), p.meaning))
                 rows.append(("", "", "", f"  {p.domain.text}{default}"))
-        parts += [f"{heading}\n{columns(rows)}"] if rows else []
+        if rows:
+            parts.append(f"{heading}\n{columns(rows)}")
     outputs = []
     for output in model.outputs:
-        notes = [f"objective: {output.goal}"] * bool(output.goal) + [
-            "on request"
-        ] * output.on_request
+        notes = [f"objective: {output.goal}"] if output.goal else []
+        if output.on_request:
+            notes.append("on request")
         meaning = output.meaning + (f" ({', '.join(notes)})" if notes else "")
         outputs.append((output.name, "", output.unit.format_map(UNITS), meaning))
     return "\n\n".join([*parts, f"Outputs\n{columns(outputs)}"])
@@ -69,6 +67,5 @@ def comparison(checks: Sequence["Check"]) -> str:
         ]
         parts.append("\n".join([f"{name}: {find(name).source}", columns(rows), *notes]))
     counts = collections.Counter(check.verdict for check in checks)
-    return "\n\n".join(
-        [*parts, "; ".join(f"{verdict}: {count}" for verdict, count in counts.items())]
-    )
+    parts.append("; ".join(f"{verdict}: {count}" for verdict, count in counts.items()))
+    return "\n\n".join(parts)

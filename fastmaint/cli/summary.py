@@ -3,11 +3,12 @@
 import textwrap
 
 from fastmaint.cli.catalogue import columns
-from fastmaint.report.excerpts import FEW
-from fastmaint.report.findings import findings
-from fastmaint.runs.progress import explaining_damage, read_progress
+from fastmaint.report.findings import FEW, VALUES_HEADER, status_in_words
 from fastmaint.runs.runner import Estimate, in_bytes
-from fastmaint.runs.store import Store
+from fastmaint.storage.progress import read_progress
+from fastmaint.storage.store import Store
+from fastmaint.storage.verification import explaining_damage
+from fastmaint.study.tasks import findings
 
 
 def describe_estimate(estimate: Estimate, cores: int) -> str:
@@ -18,7 +19,7 @@ def describe_estimate(estimate: Estimate, cores: int) -> str:
         ("points", f"{estimate.points:,}"),
         ("chunks", f"{estimate.chunks:,}"),
         ("disk", f"about {in_bytes(estimate.bytes)}"),
-        ("time", f"about {rounded:g} {unit} on {cores} core{'s' * (cores > 1)}"),
+        ("time", f"about {rounded:g} {unit} on {cores} {'cores' if cores > 1 else 'core'}"),
     ]
     return columns(rows, indent="")
 
@@ -27,18 +28,17 @@ def describe_result(store: Store) -> str:
     progress = read_progress(store)
     study, chunks = progress.plan.identity, progress.plan.chunks
     shape = " x ".join(f"{size:,} {dim}" for dim, size in chunks.sizes.items())
-    points = f"{chunks.points:,} point{'s' * (chunks.points > 1)}"
-    lines = [f"{study['model']}, {study['task']}: {points}" + f" ({shape})" * bool(shape)]
+    points = f"{chunks.points:,} {'points' if chunks.points > 1 else 'point'}"
+    lines = [f"{study['model']}, {study['task']}: {points}" + (f" ({shape})" if shape else "")]
     if progress.finished:
         with explaining_damage(store):
             found = findings(store.open(lazy=False), progress)
-        rows = (
-            [row[:2] for row in found.table[1:]]
-            if found.table[:1] == [["Name", "Value", "Meaning"]]
-            else found.table
-        )
-        lines += [textwrap.fill(found.sentence, 100), *([columns(rows[: 2 * FEW])] if rows else [])]
+        rows = found.table
+        if rows[:1] == [VALUES_HEADER]:
+            rows = [row[:2] for row in rows[1:]]
+        lines.append(textwrap.fill(found.sentence, 100))
+        if rows:
+            lines.append(columns(rows[: 2 * FEW]))
     else:
         lines.append(f"UNFINISHED: {progress.chunks_done:,} of {chunks.count:,} chunks are done")
-    counts = ", ".join(f"{count:,} {name}" for name, count in progress.counts.items())
-    return "\n".join([*lines, f"Status: {counts}", f"Result: {store.name}"])
+    return "\n".join([*lines, f"Status: {status_in_words(progress)}", f"Result: {store.name}"])

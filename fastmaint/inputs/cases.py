@@ -1,8 +1,7 @@
 """A table with a case in each row, as inputs and labels along the dimension `case`."""
 
-import dataclasses
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,30 +13,19 @@ from fastmaint.errors import InputError, Mistakes, shown
 from fastmaint.inputs import values
 from fastmaint.models.contract import Model, Parameter
 from fastmaint.tables import headers, numerals
+from fastmaint.tables.table import Table
 
 CASE = "case"
 RESERVED = {"status", "time", "quantile", "sample", "output", "parameter", "policy", "note", "step"}
-
-
-@dataclasses.dataclass(frozen=True)
-class Table:
-    name: str
-    headers: Sequence[Any]
-    columns: Sequence[np.ndarray]  # of numbers, or of objects
-    rows: np.ndarray  # what a message calls each row
-    decimal: str | None = None  # the decimal mark, if the user has named it
-    usual_point: bool = True  # whether 1.200 is 1.2 when nothing in the table says
-    index: np.ndarray | None = None
-    typed: bool = False  # numbers in text were typed cell by cell, and follow no one convention
 
 
 def given(params: Any, cases: Any) -> Any:
     """The parameters with the table among them, which is how it reaches `read_inputs`."""
     if isinstance(params, pd.DataFrame) and cases is None:
         return {"cases": params}
-    return (
-        {**params, "cases": cases} if cases is not None and isinstance(params, Mapping) else params
-    )
+    if cases is not None and isinstance(params, Mapping):
+        return {**params, "cases": cases}
+    return params
 
 
 def as_table(cases: Any) -> Table:
@@ -47,11 +35,9 @@ def as_table(cases: Any) -> Table:
         raise values.refusal("cases", cases, "a pandas DataFrame")
     named = any(name is not None for name in cases.index.names) or cases.index.nlevels > 1
     apart = [name for name in cases.index.names if name not in cases.columns]
-    frame = (
-        cases.reset_index(apart if len(apart) < cases.index.nlevels else None)
-        if named and apart
-        else cases
-    )
+    frame = cases
+    if named and apart:
+        frame = cases.reset_index(apart if len(apart) < cases.index.nlevels else None)
     columns = [_plain(frame.iloc[:, place]) for place in range(frame.shape[1])]
     index = None if named else _label_values(_plain(cases.index.to_series()))
     return Table("cases", list(frame.columns), columns, cases.index.to_numpy(), index=index)
@@ -116,11 +102,8 @@ def _named_columns(
     named: dict[str, tuple[Any, np.ndarray]] = {}
     for place, (header, column) in enumerate(zip(table.headers, table.columns, strict=True), 1):
         name = known.get(headers.squeezed(header)) or headers.tidy(header) or f"column_{place}"
-        if (
-            name in named
-            and name not in names
-            and str(header).casefold() != str(named[name][0]).casefold()
-        ):
+        label_again = name in named and name not in names
+        if label_again and str(header).casefold() != str(named[name][0]).casefold():
             name = f"{name}_{place}"  # labels such as Cost (€) and Cost ($)
         if name in named:
             mistakes.add(

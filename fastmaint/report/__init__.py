@@ -1,1 +1,1 @@
-"""Plots, and the HTML report."""
+"""What a stored result says in words, and the HTML page."""

@@ -5,34 +5,29 @@ import contextlib
 import io
 import json
 import tomllib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
-from fastmaint.analysis.questions import notes_of
+from fastmaint.analysis.base import notes_of
 from fastmaint.errors import InputError
 from fastmaint.extras import need
 from fastmaint.inputs.slots import slots
-from fastmaint.models.contract import UNITS
-from fastmaint.report import canvas, words
-from fastmaint.report.excerpts import Rows
-from fastmaint.report.findings import findings
-from fastmaint.runs.export import check_targets
-from fastmaint.runs.progress import Progress, read_progress
-from fastmaint.runs.store import Store
+from fastmaint.plot import canvas, words
+from fastmaint.report.findings import WARNINGS, Findings, Plots, Rows, status_in_words, units_of
+from fastmaint.storage.export import check_targets
+from fastmaint.storage.progress import Progress, read_progress
+from fastmaint.storage.store import Store
 
 MARK = b'<meta name="generator" content="fastmaint">'
-WARNINGS = {
-    "at_bound": "the best policy lies on a limit of the search, so a better one may lie beyond",
-    "inaccurate": "the stated accuracy was not reached",
-    "invalid": "the inputs lie outside the model's domain, so there is no value",
-}
+NOT_INPUTS = ("model", "task", "outputs", "further inputs", "of")  # among a study's identity
 
 
-def write_report(store: Store, path: Path, overwrite: bool = False) -> None:
+def write_report(
+    store: Store, findings: Callable[[xr.Dataset, Progress], Findings], path: Path, overwrite: bool
+) -> None:
     """A page that we wrote earlier is replaced unasked, as it can be made again."""
     with contextlib.suppress(OSError), path.open("rb") as old:
         overwrite |= MARK in old.read(400)
@@ -43,20 +38,17 @@ def write_report(store: Store, path: Path, overwrite: bool = False) -> None:
     result, study = store.open(lazy=False), store.study_text()
     found, model = findings(result, progress), canvas.model_of(result)
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    page = (
-        need("jinja2", "plot")
-        .Template(template, autoescape=True)
-        .render(
-            title=_title(study) or words.plain(result.attrs["model"]).capitalize(),
-            subtitle=f"{model.title}." if model else "",
-            sentence=found.sentence,
-            warnings=_warnings(result, progress),
-            pictures=list(_pictures(found.plots())),
-            table=found.table,
-            inputs=_inputs(result, progress),
-            provenance=_provenance(store, result, progress),
-            study=study[:100_000],
-        )
+    render = need("jinja2", "plot").Template(template, autoescape=True).render
+    page = render(
+        title=_title(study) or words.plain(result.attrs["model"]).capitalize(),
+        subtitle=f"{model.title}." if model else "",
+        sentence=found.sentence,
+        warnings=_warnings(result, progress.counts, found.flags),
+        pictures=list(_pictures(found.plots())),
+        table=found.table,
+        inputs=_inputs(result, progress),
+        provenance=_provenance(store, result, progress),
+        study=study[:100_000],
     )
     path.write_text(page, encoding="utf-8")
 
@@ -68,21 +60,14 @@ def _title(study: str) -> str | None:
     return None
 
 
-def _warnings(result: xr.Dataset, progress: Progress) -> list[str]:
-    if "note" in result and result.attrs["task"] != "robust":
-        return notes_of(result)
-    total, counts = sum(progress.counts.values()), progress.counts
-    flagged = [
-        f"In {counts[name]:,} of {total:,} values, {text}."
-        for name, text in WARNINGS.items()
-        if name in counts
-    ]
-    return flagged * (
-        result.attrs["task"] not in ("benchmark", "break_even") or "inaccurate" in counts
-    ) + notes_of(result)
+def _warnings(result: xr.Dataset, counts: dict[str, int], flags: list[str] | None) -> list[str]:
+    if flags is None:
+        flags = [] if "note" in result else list(WARNINGS)
+    total, met = sum(counts.values()), [name for name in flags if name in counts]
+    return [f"In {counts[n]:,} of {total:,} values, {WARNINGS[n]}." for n in met] + notes_of(result)
 
 
-def _pictures(plots: Iterable[Callable[..., Any]]) -> Iterator[tuple[str, str]]:
+def _pictures(plots: Plots) -> Iterator[tuple[str, str]]:
     for draw in plots:
         figure = need("matplotlib.figure", "plot").Figure(figsize=(8, 4.2), layout="constrained")
         ax, buffer = figure.subplots(), io.BytesIO()
@@ -94,33 +79,20 @@ def _pictures(plots: Iterable[Callable[..., Any]]) -> Iterator[tuple[str, str]]:
 
 def _inputs(result: xr.Dataset, progress: Progress) -> Rows:
     model, rows = canvas.model_of(result), [["Input", "Value", "Meaning"]]
-    units = {
-        "time": result.attrs.get("time_unit", UNITS["time"]),
-        "money": result.attrs.get("currency", UNITS["money"]),
-    }
     known = slots(model, result.attrs) if model else {}
     for key, value in progress.plan.identity.items():
         name = key.removeprefix("uncertain_")
-        if (
-            value is None
-            or key in ("model", "task", "outputs", "further inputs", "of")
-            or key.startswith("units.")
-        ):
+        if value is None or key in NOT_INPUTS or key.startswith("units."):
             continue
         if key in result.coords and result[key].dtype.kind in "iuf" and result[key].ndim:
-            value = (
-                f"{result[key].size:,} values from {words.figure(result[key].min())} "
-                f"to {words.figure(result[key].max())}"
-            )
+            ends = words.figure(result[key].min()), words.figure(result[key].max())
+            value = f"{result[key].size:,} values from {ends[0]} to {ends[1]}"
         elif isinstance(value, list):
-            value = (" to " if key.startswith("bounds") else ", ").join(
-                map(words.figure, value[:30])
-            )
-        text = (
-            words.figure(value, 6).rsplit(" (", 1)[0] if not isinstance(value, dict) else str(value)
-        )
+            between = " to " if key.startswith("bounds") else ", "
+            value = between.join(map(words.figure, value[:30]))
+        text = str(value) if isinstance(value, dict) else words.figure(value, 6).rsplit(" (", 1)[0]
         if slot := known.get(name):
-            attrs = {"units": slot.parameter.unit.format_map(units)}
+            attrs = {"units": slot.parameter.unit.format_map(units_of(result))}
             if unit := words.unit_of(xr.DataArray(attrs=attrs)):
                 text += f" {unit}" if key == name else f" ({unit})"
         rows.append([name, text, slot.parameter.meaning if slot else ""])
@@ -129,15 +101,12 @@ def _inputs(result: xr.Dataset, progress: Progress) -> Rows:
 
 def _provenance(store: Store, result: xr.Dataset, progress: Progress) -> Rows:
     model = canvas.model_of(result)
+    source = f", after {model.source}" if model and model.source else ""
     return [
         ["Item", "Value"],
-        [
-            "Model",
-            str(result.attrs["model"])
-            + (f", after {model.source}" if model and model.source else ""),
-        ],
+        ["Model", f"{result.attrs['model']}{source}"],
         ["Task", str(result.attrs["task"])],
         ["Computed by", f"fastmaint {progress.plan.version}"],
         ["Result", store.name.rstrip("/").rpartition("/")[2]],
-        ["Status", ", ".join(f"{count:,} {name}" for name, count in progress.counts.items())],
+        ["Status", status_in_words(progress)],
     ]

@@ -1,1 +1,1 @@
-"""Chunk plans, dask, and the Zarr store. It runs any function of a chunk."""
+"""Jobs, their chunks, and running them on threads, dask or a batch system."""

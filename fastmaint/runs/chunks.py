@@ -2,47 +2,14 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 
-Region = dict[str, slice]
+from fastmaint.storage.chunk_grid import Chunks
 
 # Of one core a chunk: short in a small study, which would not fill the cores otherwise, and long in a
 # large one, so that dask's cost a task is lost in it.
 SECONDS, LONGEST = 0.25, 2.0
-BYTES = 32 << 20
+BYTES = 32 << 20  # of one chunk's arrays
 MOST_POINTS, MOST_CHUNKS = 10**13, 2_000_000
-
-
-@dataclass(frozen=True)
-class Chunks:
-    sizes: Mapping[str, int]
-    shape: Mapping[str, int]
-
-    @property
-    def points(self) -> int:
-        return math.prod(self.sizes.values())
-
-    @property
-    def grid(self) -> list[int]:
-        return [-(-size // self.shape[dim]) for dim, size in self.sizes.items()]
-
-    @property
-    def count(self) -> int:
-        return math.prod(self.grid)
-
-    def position(self, index: int) -> list[int]:
-        position = []
-        for count in reversed(self.grid):
-            index, place = divmod(index, count)
-            position.append(place)
-        return position[::-1]
-
-    def region(self, index: int) -> Region:
-        places = zip(self.sizes.items(), self.position(index), strict=True)
-        return {
-            dim: slice(place * self.shape[dim], min((place + 1) * self.shape[dim], size))
-            for (dim, size), place in places
-        }
 
 
 def cut(

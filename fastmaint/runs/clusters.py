@@ -21,14 +21,11 @@ log = logging.getLogger("fastmaint")
 def local(workers: int) -> Iterator[Any]:
     import distributed
 
-    options = {"host": "127.0.0.1", "dashboard_address": _PRIVATE, "silence_logs": logging.CRITICAL}
+    options: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": _PRIVATE}
+    options |= {"scheduler_kwargs": {"dashboard": False}, "silence_logs": logging.CRITICAL}
     with (
         distributed.LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            processes=True,
-            scheduler_kwargs={"dashboard": False},
-            **options,
+            n_workers=workers, threads_per_worker=1, processes=True, **options
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
@@ -56,12 +53,9 @@ def remote(scheduler: str) -> Iterator[Any]:
 def batch_cluster(kind: str, settings: Mapping[str, Any]) -> Any:
     """The settings describe one job, and nothing is submitted until the cluster is scaled."""
     maker = getattr(need("dask_jobqueue", "cluster"), BATCH_SYSTEMS[kind][0])
+    scheduler = {"dashboard": False, "dashboard_address": _PRIVATE}
     try:
-        return maker(
-            **settings,
-            processes=settings["cores"],
-            scheduler_options={"dashboard": False, "dashboard_address": _PRIVATE},
-        )
+        return maker(**settings, processes=settings["cores"], scheduler_options=scheduler)
     except ValueError as error:
         raise InputError(f"the [cluster] cannot be set up: {error}") from None
 

@@ -1,25 +1,15 @@
 """What the runner needs to know about a piece of work."""
 
 import hashlib
-import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterable, Sequence
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
 from fastmaint import status
-from fastmaint.errors import InvalidRowsWarning
-from fastmaint.runs.chunks import Chunks, Region
-
-Arrays = dict[str, np.ndarray]
-
-
-class Variable(NamedTuple):
-    dims: tuple[str, ...]  # the dimensions that are cut, in order, then any that stay whole
-    dtype: str
-    attrs: Mapping[str, Any]
+from fastmaint.storage.chunk_grid import Arrays, Chunks, Region, Variable
 
 
 class Job(ABC):
@@ -40,9 +30,9 @@ class Job(ABC):
     def compute(self, region: Region) -> Arrays:
         """One chunk, on one thread."""
 
+    @abstractmethod
     def warm_up(self) -> None:
         """Compile, so that workers find the code cached and a timing leaves it out."""
-        self.compute(dict.fromkeys(self.chunks().sizes, slice(0, 1)))
 
     def in_order(self, dims: Sequence[str]) -> Self:
         """The same job with its dimensions in the order of a store that it resumes."""
@@ -52,10 +42,9 @@ class Job(ABC):
         """A few facts about a chunk, as JSON, which are kept with its commit."""
         return {}
 
+    @abstractmethod
     def warn(self, invalid: int) -> None:
         """Tell the user of the invalid points of a finished run."""
-        message = f"{invalid:,} points are invalid: their inputs lie outside the model's domain"
-        warnings.warn(message, InvalidRowsWarning, stacklevel=4)
 
 
 class GridJob(Job):

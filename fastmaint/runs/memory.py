@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import operator
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
@@ -10,9 +11,9 @@ import numpy as np
 import xarray as xr
 
 from fastmaint.engine import threads
-from fastmaint.runs.chunks import Region
-from fastmaint.runs.job import Arrays, GridJob, Job, ReduceJob
-from fastmaint.runs.schedulers import share_with
+from fastmaint.runs.job import GridJob, Job, ReduceJob
+from fastmaint.runs.schedulers import AHEAD, share_with
+from fastmaint.storage.chunk_grid import Arrays, Region
 
 
 def in_memory(job: Job, client: Any = None) -> xr.Dataset:
@@ -21,22 +22,15 @@ def in_memory(job: Job, client: Any = None) -> xr.Dataset:
         if isinstance(job, ReduceJob):
             return job.finish(parts)
         assert isinstance(job, GridJob)
-        result, variables = job.frame(), job.variables()
+        result, declared = job.frame(), job.variables()
         sizes = dict(result.sizes) | dict(job.chunks().sizes)
-        arrays = {
-            name: np.empty([sizes[dim] for dim in v.dims], object if v.dtype == "str" else v.dtype)
-            for name, v in variables.items()
-        }
+        arrays = {}
+        for name, v in declared.items():
+            arrays[name] = np.empty([sizes[dim] for dim in v.dims], v.numpy_dtype)
         for region, part in parts:
             for name, array in arrays.items():
                 array[(*region.values(), ...)] = part[name]  # type: ignore[index]
-    return result.assign(
-        {name: (v.dims, arrays[name], dict(v.attrs)) for name, v in variables.items()}
-    )
-
-
-def _compute(job: Job, region: Region) -> Arrays:
-    return job.compute(region)
+    return result.assign({n: (v.dims, arrays[n], dict(v.attrs)) for n, v in declared.items()})
 
 
 def _parts(job: Job, client: Any) -> Iterator[tuple[Region, Arrays]]:
@@ -49,14 +43,13 @@ def _parts(job: Job, client: Any) -> Iterator[tuple[Region, Arrays]]:
     waiting: collections.deque[tuple[Region, Future]] = collections.deque()
     with ThreadPoolExecutor(width, thread_name_prefix="fastmaint") as pool:
         options = {} if client is None else {"pure": False}
-        shared = job if client is None else share_with(client, job)
+        submit: Any = (client or pool).submit
+        shared = job.compute if client is None else share_with(client, job.compute)
         try:
             for index in range(chunks.count):
                 region = chunks.region(index)
-                waiting.append(
-                    (region, (client or pool).submit(_compute, shared, region, **options))
-                )
-                while len(waiting) > (3 * width if index + 1 < chunks.count else 0):
+                waiting.append((region, submit(operator.call, shared, region, **options)))
+                while len(waiting) > (AHEAD * width if index + 1 < chunks.count else 0):
                     region, future = waiting.popleft()
                     yield region, future.result()
         finally:

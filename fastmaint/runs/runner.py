@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,12 +15,19 @@ from tqdm import tqdm
 from fastmaint._version import __version__
 from fastmaint.engine.dataset import status_attrs
 from fastmaint.errors import InputError
-from fastmaint.runs import encoding, schedulers
-from fastmaint.runs.chunks import MOST_CHUNKS, MOST_POINTS, Chunks, Region
-from fastmaint.runs.job import Arrays, GridJob, Job, ReduceJob, Variable, status_counts
-from fastmaint.runs.store import FINAL, FORMAT, FRAME, INPUTS, PARTS, PLAN, Plan, Store
+from fastmaint.runs import schedulers
+from fastmaint.runs.chunks import MOST_CHUNKS, MOST_POINTS
+from fastmaint.runs.job import GridJob, Job, ReduceJob, status_counts
+from fastmaint.storage import encoding
+from fastmaint.storage.chunk_grid import Arrays, Chunks, Region, Variable
+from fastmaint.storage.folder import Files
+from fastmaint.storage.store import FINAL, FORMAT, FRAME, INPUTS, PARTS, PLAN, Plan, Store
 
-BEST_COMPRESSION = 200
+BEST_COMPRESSION = 200  # a result that would not fit even so is refused without a trial
+# Where in the grid an estimate tries chunks, in steps of the golden section, and for how long.
+TRIAL_PLACES, TRIAL_SECONDS = (0.382, 0.764, 0.146, 0.528, 0.91), 3
+
+Connection = AbstractContextManager[Any]  # gives a dask client, or None for local threads
 
 log = logging.getLogger("fastmaint")
 
@@ -89,12 +96,10 @@ def estimate(job: Job) -> Estimate:
     plan = new_plan(job)
     job.warm_up()
     writer, points, size, start = Writer(job, Store("."), plan), 0, 0, time.perf_counter()
-    for index in dict.fromkeys(
-        int(part * plan.chunks.count) for part in (0.382, 0.764, 0.146, 0.528, 0.91)
-    ):
+    for index in dict.fromkeys(int(part * plan.chunks.count) for part in TRIAL_PLACES):
         size += sum(map(len, writer.files(index)[0].values()))
         points += math.prod(s.stop - s.start for s in plan.chunks.region(index).values())
-        if time.perf_counter() - start > 3:
+        if time.perf_counter() - start > TRIAL_SECONDS:
             break
     scale = plan.chunks.points / points
     seconds = time.perf_counter() - start
@@ -107,10 +112,8 @@ def check_room(job: Job, store: Store, chunks: Chunks, share: float = 1.0) -> No
         return
     sizes = {str(d): n for d, n in job.frame().sizes.items()} | dict(chunks.sizes)
     free = store.folder.free_bytes()
-    variables = job.variables().values()
-    size = share * sum(
-        math.prod(sizes[dim] for dim in v.dims) * (1 if v.dtype == "int8" else 8) for v in variables
-    )
+    widths = ((1 if v.dtype == "int8" else 8, v.dims) for v in job.variables().values())
+    size = share * sum(width * math.prod(sizes[dim] for dim in dims) for width, dims in widths)
     if free < size < BEST_COMPRESSION * free:
         size = share * estimate(job).bytes
     if size > free:
@@ -126,15 +129,9 @@ def in_bytes(size: float) -> str:
 
 
 def run(
-    job: Job,
-    store: Store,
-    inputs: Mapping[str, bytes],
-    connection: AbstractContextManager[Any],
-    *,
-    overwrite: bool = False,
-    progress: bool = False,
+    job: Job, store: Store, inputs: Files, connection: Connection, overwrite: bool, progress: bool
 ) -> None:
-    """Finish the job in the store. `connection` gives a dask client, or None for local threads."""
+    """Finish the job in the store."""
     fresh = new_plan(job)
     stored = _usable_plan(store, fresh, overwrite)
     if stored and store.is_finished(stored):
@@ -170,7 +167,7 @@ def _usable_plan(store: Store, fresh: Plan, overwrite: bool) -> Plan | None:
     return stored
 
 
-def _fill(writer: Writer, inputs: Mapping[str, bytes], client: Any, progress: bool) -> None:
+def _fill(writer: Writer, inputs: Files, client: Any, progress: bool) -> None:
     job, store, chunks = writer.job, writer.store, writer.plan.chunks
     done = store.committed()
     if FRAME not in done:
@@ -180,9 +177,8 @@ def _fill(writer: Writer, inputs: Mapping[str, bytes], client: Any, progress: bo
             frame = xr.Dataset(attrs=job.frame().attrs)
             variables = {"status": Variable((), "int8", status_attrs())}
         files = {f"{INPUTS}/{name}": data for name, data in inputs.items()}
-        files |= encoding.dataset_files(
-            frame.assign_attrs(fastmaint_format=FORMAT), variables, chunks
-        )
+        frame = frame.assign_attrs(fastmaint_format=FORMAT)
+        files |= encoding.dataset_files(frame, variables, chunks)
         inner = {name: len(v.dims) - len(chunks.sizes) for name, v in variables.items()}
         store.commit(FRAME, files, {"variables": inner} if isinstance(job, GridJob) else {})
     missing = [index for index in range(chunks.count) if str(index) not in done]
@@ -193,9 +189,8 @@ def _fill(writer: Writer, inputs: Mapping[str, bytes], client: Any, progress: bo
     if missing and client is not None:
         for worker, found in schedulers.survey(client, f"{store.folder.url}/{PLAN}").items():
             writer.judge(f"the worker at {worker}", *found)
-    with tqdm(
-        total=chunks.count, initial=chunks.count - len(missing), unit="chunk", disable=not progress
-    ) as bar:
+    initial = chunks.count - len(missing)
+    with tqdm(total=chunks.count, initial=initial, unit="chunk", disable=not progress) as bar:
         if client is None:
             schedulers.on_threads(writer, missing, bar.update)
         else:

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import logging
+import operator
 import pickle
 import warnings
 from collections.abc import Callable, Sequence
@@ -16,27 +17,23 @@ from dask.callbacks import Callback
 from fastmaint.engine import threads
 
 CHUNKS_A_THREAD = 64  # threads idle at the end of each graph, so it must not be small
+AHEAD = 3  # chunks submitted for each thread of a cluster, so that none waits for the next
 
+
+Work = Callable[[int], Any]  # does the chunk with this number
 
 log = logging.getLogger("fastmaint")
 
 
-def on_threads(
-    work: Callable[[int], Any], indices: Sequence[int], advance: Callable[[], Any]
-) -> None:
+def on_threads(work: Work, indices: Sequence[int], advance: Callable[[], Any]) -> None:
     count = threads.available()
+    step = CHUNKS_A_THREAD * count
     progress = Callback(posttask=lambda *_: advance())._callback
     # Leaving the pool waits for the chunks under way, so none is written after an error or Ctrl-C.
     with ThreadPoolExecutor(count, thread_name_prefix="fastmaint") as pool:
-        for start in range(0, len(indices), CHUNKS_A_THREAD * count):
-            graph = {
-                ("chunk", i): (work, i) for i in indices[start : start + CHUNKS_A_THREAD * count]
-            }
+        for start in range(0, len(indices), step):
+            graph = {("chunk", index): (work, index) for index in indices[start : start + step]}
             dask.threaded.get(graph, list(graph), pool=pool, callbacks=[progress])
-
-
-def _do(work: Callable[[int], Any], index: int) -> Any:
-    return work(index)
 
 
 def survey(client: Any, path: str) -> dict[str, tuple[str | None, bytes | None]]:
@@ -51,9 +48,9 @@ def survey(client: Any, path: str) -> dict[str, tuple[str | None, bytes | None]]
         except ImportError:
             return None, None
         try:
-            files, name = (
-                fsspec.url_to_fs(path) if "://" in path else (fsspec.filesystem("file"), path)
-            )
+            if "://" not in path:
+                return fastmaint.__version__, fsspec.filesystem("file").cat_file(path)
+            files, name = fsspec.url_to_fs(path)
             return fastmaint.__version__, files.cat_file(name)
         except Exception:
             return fastmaint.__version__, None
@@ -72,9 +69,7 @@ def share_with(client: Any, work: Any) -> Any:
         return client.submit(pickle.loads, cloudpickle.dumps(work), pure=False)
 
 
-def on_cluster(
-    client: Any, work: Callable[[int], Any], indices: Sequence[int], advance: Callable[[], Any]
-) -> None:
+def on_cluster(client: Any, work: Work, indices: Sequence[int], advance: Callable[[], Any]) -> None:
     from distributed import KilledWorker, as_completed
 
     shared = share_with(client, work)
@@ -82,9 +77,9 @@ def on_cluster(
     try:
         while True:
             # Asked anew each time, as a batch system's workers come and go.
-            room = 3 * max(sum(client.nthreads().values()), 1) - running.count()
+            room = AHEAD * max(sum(client.nthreads().values()), 1) - running.count()
             for index in itertools.islice(waiting, max(room, 0)):
-                running.add(client.submit(_do, shared, index, pure=False))
+                running.add(client.submit(operator.call, shared, index, pure=False))
             if running.is_empty():
                 return
             for future in running.next_batch():

@@ -12,17 +12,35 @@ from fastmaint import status
 from fastmaint.engine import dataset
 from fastmaint.engine.compute import compute, seconds_each
 from fastmaint.inputs.problem import Problem, part_of
-from fastmaint.runs.chunks import Chunks, Region, cut
-from fastmaint.runs.job import Arrays, GridJob, Variable, digest
+from fastmaint.runs.chunks import cut
+from fastmaint.runs.job import GridJob, Job, digest
+from fastmaint.storage.chunk_grid import Arrays, Chunks, Region, Variable
 
 
 @dataclasses.dataclass(frozen=True)
-class Sweep(GridJob):
+class ProblemJob(Job):
+    """A job over the points of a problem."""
+
     problem: Problem
     units: Mapping[str, str]
 
     def identity(self) -> dict[str, Any]:
         return problem_identity(self.problem) | {f"units.{k}": v for k, v in self.units.items()}
+
+    def frame(self) -> xr.Dataset:
+        coords = dataset.coordinates(self.problem, self.units)
+        return xr.Dataset(coords=coords, attrs=dataset.dataset_attrs(self.problem, self.units))
+
+    def in_order(self, dims: Sequence[str]) -> Self:
+        sizes = {dim: self.problem.sizes[dim] for dim in dims if dim in self.problem.sizes}
+        if sizes != self.problem.sizes:
+            return self
+        inputs = dataclasses.replace(self.problem.inputs, sizes=sizes)
+        return dataclasses.replace(self, problem=dataclasses.replace(self.problem, inputs=inputs))
+
+
+class SweepJob(ProblemJob):
+    """What a sweep and its summary share: a problem's own outputs, computed in the same chunks."""
 
     def chunks(self) -> Chunks:
         problem, lengths = self.problem, dataset.inner_sizes(self.problem)
@@ -30,35 +48,14 @@ class Sweep(GridJob):
         size = 8 * sum(math.prod(lengths[dim] for dim in dims) for dims in inner)
         return cut(problem.sizes, seconds_each(problem), size, shared_dims(problem))
 
-    def frame(self) -> xr.Dataset:
-        coords = dataset.coordinates(self.problem, self.units)
-        return xr.Dataset(coords=coords, attrs=dataset.dataset_attrs(self.problem, self.units))
-
     def variables(self) -> dict[str, Variable]:
-        problem = self.problem
-        return {
-            name: Variable(
-                dataset.variable_dims(problem, name),
-                "int8"
-                if name == "status"
-                else "str"
-                if dataset.option_names(problem, name)
-                else "float64",
-                dataset.variable_attrs(problem, name, self.units),
-            )
-            for name in (*problem.outputs, "status")
-        }
-
-    def compute(self, region: Region) -> Arrays:
-        return dataset.with_names(
-            self.problem, compute(part_of(self.problem, region), workers=1)[0]
-        )
-
-    def warm_up(self) -> None:
-        self.compute(dict.fromkeys(self.problem.sizes, slice(0, 2)))  # two, to share a solve
-
-    def in_order(self, dims: Sequence[str]) -> Self:
-        return dataclasses.replace(self, problem=in_order(self.problem, dims))
+        problem, variables = self.problem, {}
+        for name in (*problem.outputs, "status"):
+            dtype = "str" if dataset.option_names(problem, name) else "float64"
+            dims = dataset.variable_dims(problem, name)
+            attrs = dataset.variable_attrs(problem, name, self.units)
+            variables[name] = Variable(dims, "int8" if name == "status" else dtype, attrs)
+        return variables
 
     def warn(self, invalid: int) -> None:
         dataset.warn_of_invalid(self.problem, invalid, self.chunks().points, stacklevel=4)
@@ -68,8 +65,17 @@ class Sweep(GridJob):
         problem = self.problem
         for name in (problem.objective, *problem.model.objectives):
             if name in problem.outputs:
-                return name, 1 if problem.model.output[name].goal == "max" else -1
+                return name, sign_of(problem, name)
         return None
+
+
+class Sweep(SweepJob, GridJob):
+    def compute(self, region: Region) -> Arrays:
+        arrays = compute(part_of(self.problem, region), workers=1)[0]
+        return dataset.with_names(self.problem, arrays)
+
+    def warm_up(self) -> None:
+        self.compute(dict.fromkeys(self.problem.sizes, slice(0, 2)))  # two, to share a solve
 
     def remarks(self, region: Region, arrays: Arrays) -> dict[str, Any]:
         """The best point, and the range of each decision that was chosen."""
@@ -86,6 +92,11 @@ class Sweep(GridJob):
                 at = {dim: region[dim].start + int(i) for dim, i in zip(region, place, strict=True)}
                 remarks["best"] = {"output": name, "score": sign * float(values[place]), "at": at}
         return remarks | decision_ranges(problem, arrays)
+
+
+def sign_of(problem: Problem, output: str | None = None) -> int:
+    """1 if more of an output is better, or else -1. By default it is the objective."""
+    return 1 if problem.model.output[output or str(problem.objective)].goal == "max" else -1
 
 
 def decision_ranges(problem: Problem, arrays: Arrays) -> dict[str, Any]:
@@ -108,19 +119,9 @@ def shared_dims(problem: Problem) -> list[str]:
     return list(dict.fromkeys(dim for item in fields for dim in item.dims if dim not in solved))
 
 
-def in_order(problem: Problem, dims: Sequence[str]) -> Problem:
-    if set(dims) != set(problem.sizes):
-        return problem
-    inputs = dataclasses.replace(problem.inputs, sizes={dim: problem.sizes[dim] for dim in dims})
-    return dataclasses.replace(problem, inputs=inputs)
-
-
 def problem_identity(problem: Problem) -> dict[str, Any]:
-    identity: dict[str, Any] = {
-        "model": problem.model.name,
-        "task": problem.task,
-        "outputs": sorted(problem.outputs),
-    }
+    identity: dict[str, Any] = {"model": problem.model.name, "task": problem.task}
+    identity["outputs"] = sorted(problem.outputs)
     if problem.model.revision:
         identity["the model's code"] = problem.model.revision
     if problem.extra.size:

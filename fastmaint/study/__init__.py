@@ -1,1 +1,1 @@
-"""Study files and case tables, and the table that maps a task to the code that does it."""
+"""Study files, and the one table of tasks."""

@@ -13,6 +13,8 @@ from fastmaint.runs.chunks import MOST_POINTS
 from fastmaint.study import schema
 from fastmaint.study.schema import LONGEST_AXIS, Axis, validated
 
+STEP_ROUNDING = 1e-7  # by which a count of steps may miss a whole number, as 0.1 is no exact float
+
 
 def read_parameters(model: Model, table: Mapping[str, Any], mistakes: Mistakes) -> dict[str, Any]:
     """The parameters with their ranges written out. One that is faulty stands as None."""
@@ -25,21 +27,17 @@ def read_parameters(model: Model, table: Mapping[str, Any], mistakes: Mistakes) 
     for name, value in table.items():
         parameter, params[name] = model.parameter.get(name), None
         with mistakes:
-            if name in schema.Study.model_fields and parameter is None:
+            if parameter is None and name in schema.study_keys().model_fields:
                 del params[name]
                 raise InputError(f"{name} is under [parameters]; move it above the first table")
             varying = isinstance(value, Mapping) and "at" in value
             if varying or (parameter and parameter.by_element == "must"):
                 params[name] = value
             elif isinstance(value, Mapping) and "family" in value:
-                params[name] = {
-                    key: values_of(f"{name}.{key}", item) for key, item in value.items()
-                }
+                params[name] = {key: values_of(f"{name}.{key}", v) for key, v in value.items()}
             else:
-                whole = bool(
-                    parameter and isinstance(parameter.domain, Range) and parameter.domain.whole
-                )
-                params[name] = values_of(name, value, whole)
+                domain = parameter.domain if parameter else None
+                params[name] = values_of(name, value, isinstance(domain, Range) and domain.whole)
     return params
 
 
@@ -75,10 +73,9 @@ def values_of(name: str, value: Any, whole: bool = False) -> Any:
 
 def _spaced(name: str, axis: Axis, whole: bool) -> np.ndarray:
     start, stop, count = axis.start, axis.to, axis.count
+    span = f"from {shown(start)} to {shown(stop)}"
     if max(abs(start), abs(stop)) > 1e100:
-        raise InputError(
-            f"{name} runs from {shown(start)} to {shown(stop)}, but must stay within ±1e100"
-        )
+        raise InputError(f"{name} runs {span}, but must stay within ±1e100")
     if axis.step and (count or axis.spacing == "log"):
         raise InputError(f"{name} has a step, so leave out count and spacing")
     if count is None:
@@ -88,16 +85,12 @@ def _spaced(name: str, axis: Axis, whole: bool) -> np.ndarray:
                 f"{name} needs a count, such as {{ from = {start:g}, to = {stop:g}, count = 50 }}"
             )
         if stop < start:
-            raise InputError(
-                f"{name} runs from {shown(start)} to {shown(stop)}; put the low end first"
-            )
+            raise InputError(f"{name} runs {span}; put the low end first")
         steps = (stop - start) / step
         if steps >= LONGEST_AXIS:
             raise InputError(f"{name} has more than {LONGEST_AXIS:,} values, the most for one axis")
-        if not math.isclose(steps, round(steps), abs_tol=1e-7):
-            raise InputError(
-                f"{name} cannot go from {shown(start)} to {shown(stop)} in steps of {shown(step)}"
-            )
+        if not math.isclose(steps, round(steps), abs_tol=STEP_ROUNDING):
+            raise InputError(f"{name} cannot go {span} in steps of {shown(step)}")
         count = round(steps) + 1
     if count == 1 and start != stop:
         raise InputError(f"{name} has count = 1, but both its ends are included; raise the count")

@@ -12,10 +12,11 @@ from typing import Any, TypeVar
 
 from fastmaint import models
 from fastmaint.errors import InputError, Mistakes, shown
-from fastmaint.inputs.cases import Table, as_table
-from fastmaint.inputs.problem import Problem, prepare
+from fastmaint.inputs.cases import as_table
 from fastmaint.models.contract import Model
-from fastmaint.study import axes, schema, tables, text
+from fastmaint.study import axes, schema
+from fastmaint.tables import finder, text
+from fastmaint.tables.table import Table
 
 LARGEST_STUDY = 16 << 20
 
@@ -35,13 +36,6 @@ class Loaded:
     files: dict[str, bytes]  # what was read, to be kept with the result
     cluster: schema.Cluster | None = None
 
-    def problem(self, task: str, outputs: Any = None) -> Problem:
-        keys = self.keys
-        search: dict[str, Any] = {"bounds": keys.bounds, "objective": keys.objective}
-        return self.checked(
-            prepare, task, outputs or keys.outputs, **search if task == "optimize" else {}
-        )
-
     def checked(self, make: Callable[..., T], *args: Any, **options: Any) -> T:
         """`make(model, params, ...)`, with its mistakes added to those found so far."""
         try:
@@ -53,9 +47,13 @@ class Loaded:
         self.mistakes.check()
         return made
 
+    def given(self, key: str) -> Any:
+        """The value of a key that only some tasks take."""
+        return getattr(self.keys, key)
+
     def table(self, kind: type[schema.T], name: str) -> schema.T:
         """One of the study's tables, whose keys work cannot do without."""
-        table = schema.validated(kind, getattr(self.keys, name) or {}, name, self.mistakes)
+        table = schema.validated(kind, self.given(name) or {}, name, self.mistakes)
         if table is None:
             raise InputError(*self.mistakes.found)
         return table
@@ -64,11 +62,8 @@ class Loaded:
 def _read_keys(source: Source) -> tuple[dict[str, Any], Path, dict[str, bytes]]:
     """A study's keys, the folder that its paths start from, and the file to keep of it."""
     if isinstance(source, Mapping):
-        return (
-            dict(source),
-            Path(),
-            {"study.json": json.dumps(source, indent=1, default=_as_json, skipkeys=True).encode()},
-        )
+        kept = json.dumps(source, indent=1, default=_as_json, skipkeys=True)
+        return dict(source), Path(), {"study.json": kept.encode()}
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a study is a file's path or a mapping, not {type(source).__name__}")
     path = Path(source)
@@ -98,7 +93,7 @@ def _hint(content: str, error: str) -> str:
     if "overwrite" in error or "twice" in error:
         return f" in {shown(line)}; give each key once"
     mend = next((mend for slip, mend in _HINTS.items() if re.search(slip, line.split("#")[0])), "")
-    return f" in {shown(line)}" + f"; {mend}" * bool(mend)
+    return f" in {shown(line)}; {mend}" if mend else f" in {shown(line)}"
 
 
 def _as_json(value: Any) -> Any:
@@ -117,8 +112,8 @@ def _cases(keys: schema.Study, model: Model, folder: Path, files: dict[str, byte
         return dataclasses.replace(as_table(keys.cases), decimal=keys.decimal)
     path = folder / os.fspath(keys.cases)
     path = path if os.path.exists(path) else Path(str(path).replace("\\", "/"))
-    files[f"cases/{path.name}"] = data = text.read_bytes(path, tables.LARGEST_TABLE)
-    return tables.read_table(path.name, data, model, keys)
+    files[f"cases/{path.name}"] = data = text.read_bytes(path, finder.LARGEST_TABLE)
+    return finder.read_table(path.name, data, model, keys.sheet, keys.decimal, keys.encoding)
 
 
 def load(source: Source) -> Loaded:
@@ -126,7 +121,7 @@ def load(source: Source) -> Loaded:
     mistakes, model = Mistakes(), None
     if isinstance(table.get("model"), Model):
         model, table["model"] = table["model"], table["model"].name
-    keys = schema.validated(schema.Study, table, "", mistakes)
+    keys = schema.validated(schema.study_keys(), table, "", mistakes)
     with mistakes:
         model = model or (models.find(keys.model) if keys else None)
     if keys is None or model is None:
@@ -141,6 +136,5 @@ def load(source: Source) -> Loaded:
     for key in sorted({"sheet", "decimal", "encoding"} & keys.model_fields_set):
         if keys.cases is None:
             mistakes.add(f"{key} describes a table, but the study has no cases")
-    return Loaded(
-        keys, model, params, {"time": units.time, "money": units.currency}, mistakes, files
-    )
+    names = {"time": units.time, "money": units.currency}
+    return Loaded(keys, model, params, names, mistakes, files)

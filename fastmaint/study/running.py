@@ -1,55 +1,69 @@
 """`run`: a study, into a store, on the cores that the caller or the study names."""
 
 import contextlib
-import os
-from contextlib import AbstractContextManager
 from typing import Any
 
 import xarray as xr
 
-from fastmaint.analysis.questions import Question, warn_of_notes
+from fastmaint.analysis.base import Analysis, warn_of_notes
 from fastmaint.engine import threads
 from fastmaint.runs import clusters, runner
-from fastmaint.runs.progress import read_progress
-from fastmaint.runs.store import Store
+from fastmaint.storage.folder import Place
+from fastmaint.storage.progress import read_progress
+from fastmaint.storage.store import Store
+from fastmaint.study.jobs import read_study
 from fastmaint.study.loading import Source
-from fastmaint.study.tasks import plan
 
 
 def run(
     study: Source,
-    out: str | os.PathLike[str],
+    out: Place,
     *,
     client: Any = None,
     overwrite: bool = False,
     progress: bool = False,
 ) -> xr.Dataset:
-    """Run a study into a Zarr store, and return the stored Dataset, lazily.
+    """Run a study into a Zarr store. If part of its result is there, only the rest is computed.
 
-    `study` is a study file's path, or a mapping with the same keys. `out` is a path or an fsspec URL.
-    If it holds part of this study's result, only the rest is computed; if it holds another study's,
-    it is refused unless `overwrite` is set. `client` is a dask.distributed client; without one, the
-    chunks run on the study's [cluster], or else on this machine's cores.
+    Parameters
+    ----------
+    study : path or mapping
+        A study file, or a mapping with the same keys.
+    out : path or str
+        The store: a path or an fsspec URL.
+    client : distributed.Client, optional
+        By default the chunks run on the study's [cluster], or else on this machine's cores.
+    overwrite, progress : bool
+        Whether to replace a result that is there, and whether to show a progress bar. By default
+        another study's result is refused, and there is no bar.
+
+    Returns
+    -------
+    xarray.Dataset
+        The stored result, read lazily.
+
+    Examples
+    --------
+    >>> import fastmaint as fm
+    >>> params = fm.example("age_replacement") | {"age": [0.3, 0.6]}
+    >>> result = fm.run({"model": "age_replacement", "parameters": params}, "result.zarr")
+    >>> result.cost_rate.values.round(3)
+    array([4.837, 4.207])
     """
     connection = None if client is None else contextlib.nullcontext(client)
-    return into_store(study, out, connection, overwrite=overwrite, progress=progress).open()
+    return into_store(study, out, connection, overwrite, progress).open()
 
 
 def into_store(
-    study: Source,
-    out: str | os.PathLike[str],
-    connection: AbstractContextManager[Any] | None,
-    *,
-    overwrite: bool,
-    progress: bool,
+    study: Source, out: Place, connection: runner.Connection | None, overwrite: bool, progress: bool
 ) -> Store:
-    (loaded, job), store = plan(study), Store(out)
+    (loaded, job), store = read_study(study), Store(out)
     if connection is None and (cluster := loaded.cluster):
         settings = cluster.model_dump(exclude={"kind", "jobs"}, exclude_none=True)
         connection = clusters.batch(cluster.kind, cluster.jobs, settings)
     connection = connection or contextlib.nullcontext()
-    runner.run(job, store, loaded.files, connection, overwrite=overwrite, progress=progress)
-    if isinstance(job, Question):
+    runner.run(job, store, loaded.files, connection, overwrite, progress)
+    if isinstance(job, Analysis):
         warn_of_notes(store.open(lazy=False))
     if invalid := read_progress(store).counts.get("invalid"):
         job.warn(invalid)
@@ -58,7 +72,7 @@ def into_store(
 
 def dry_run(study: Source, out: str | None, workers: int | None) -> tuple[runner.Estimate, int]:
     """What a run would take, and on how many cores."""
-    loaded, job = plan(study)
+    loaded, job = read_study(study)
     estimate = runner.estimate(job)
     if out is not None and (store := Store(out)).plan() is None:
         runner.check_room(job, store, job.chunks())

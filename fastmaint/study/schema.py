@@ -1,6 +1,7 @@
 """The keys of a study file. The values under [parameters] and [bounds] are the engine's to check."""
 
 import contextlib
+import functools
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar
@@ -9,6 +10,7 @@ import pydantic
 from pydantic import Field
 
 from fastmaint.errors import Mistakes, shown, unknown
+from fastmaint.study.tasks import SAMPLED, TASKS
 
 LONGEST_AXIS = 10_000_000
 
@@ -20,11 +22,11 @@ Encoding = Annotated[
 ]
 
 
-class Table(pydantic.BaseModel):
+class Keys(pydantic.BaseModel):
     model_config = pydantic.ConfigDict(extra="forbid", strict=True, frozen=True)
 
 
-class Axis(Table):
+class Axis(Keys):
     start: Number = Field(alias="from")
     to: Number
     count: Annotated[int, Field(ge=1, le=LONGEST_AXIS)] | None = None
@@ -32,18 +34,18 @@ class Axis(Table):
     spacing: Literal["linear", "log"] = "linear"
 
 
-class Units(Table):
+class Units(Keys):
     time: Name = "time"
     currency: Name = "currency"
 
 
-class Transient(Table):
+class Transient(Keys):
     times: Any
     start: str | None = None
     duration_cv: Any = None
 
 
-class Simulate(Table):
+class Simulate(Keys):
     cycles: Any = None
     seed: Any = 0
     horizon: Any = None
@@ -53,38 +55,13 @@ class Simulate(Table):
     duration_cv: Any = None
 
 
-class Sampling(Table):
+class Sampling(Keys):
     samples: Any = None
     design: str = "sobol"
     seed: Any = 0
 
 
-class Sensitivity(Table):
-    of: Literal["evaluate", "optimize"] = "evaluate"
-
-
-class Sobol(Sensitivity):
-    second_order: bool = False
-
-
-class Elasticities(Sensitivity):
-    inputs: list[str] | None = None
-
-
-class Robust(Table):
-    current: dict[str, Any] | None = None
-
-
-class NearOptimal(Table):
-    percent: Any = 1
-
-
-class BreakEven(Table):
-    parameter: str
-    between: Any = None
-
-
-class Benchmark(Table):
+class Benchmark(Keys):
     problems: Any = 100
     kinds: list[str] | None = None
     solvers: Annotated[list[str], Field(min_length=1)] | None = None
@@ -94,7 +71,7 @@ class Benchmark(Table):
     tolerance: Any = None
 
 
-class Summary(Table):
+class Summary(Keys):
     over: Annotated[list[str], Field(min_length=1)] | None = None
     bins: Annotated[int, Field(ge=2, le=10_000)] = 64
     range: dict[str, list[Number]] = {}
@@ -104,7 +81,7 @@ class Summary(Table):
 Word = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.,:@+-]{0,79}$")]
 
 
-class Cluster(Table):
+class Cluster(Keys):
     kind: Literal["slurm", "pbs"]
     jobs: Annotated[int, Field(ge=1, le=10_000)] = 1
     cores: Annotated[int, Field(ge=1, le=4096)]
@@ -115,7 +92,7 @@ class Cluster(Table):
     interface: Word | None = None
 
 
-class Study(Table):
+class Study(Keys):
     model: str
     task: str = "evaluate"
     title: str | None = None
@@ -128,30 +105,30 @@ class Study(Table):
     parameters: dict[str, Any] = {}
     bounds: dict[str, Any] = {}
     units: dict[str, Any] = {}
-    transient: dict[str, Any] = {}
-    simulate: dict[str, Any] = {}
-    uncertain: dict[str, Any] = {}
-    sampling: dict[str, Any] = {}
-    sobol: dict[str, Any] = {}
-    morris: dict[str, Any] = {}
-    elasticities: dict[str, Any] = {}
-    robust: dict[str, Any] = {}
-    near_optimal: dict[str, Any] = {}
-    break_even: dict[str, Any] = {}
-    benchmark: dict[str, Any] = {}
-    summary: dict[str, Any] | None = None
-    cluster: dict[str, Any] | None = None
 
 
-T = TypeVar("T", bound=Table)
+@functools.cache
+def study_keys() -> type[Study]:
+    """`Study` with each task's own table. A message lists the keys in this order."""
+    own = [name for name, task in TASKS.items() if name in task.keys]
+    sweeps = [name for name in own if "summary" in TASKS[name].keys]
+    tables: dict[str, Any] = dict.fromkeys([*sweeps, *SAMPLED, *own], (dict[str, Any], {}))
+    tables |= dict.fromkeys(["summary", "cluster"], (dict[str, Any] | None, None))
+    return pydantic.create_model("Study", __base__=Study, **tables)
+
+
+def options_of(task: str) -> type[Keys]:
+    options: dict[str, Any] = dict(TASKS[task].options)
+    return pydantic.create_model(task, __base__=Keys, **options)
+
+
+T = TypeVar("T", bound=Keys)
 
 
 def validated(kind: type[T], table: Mapping[str, Any], where: str, mistakes: Mistakes) -> T | None:
     """The table without its faulty keys, so that checking can go on; or None if it needs them."""
-    table = {
-        k: int(v) if isinstance(v, float) and v.is_integer() and abs(v) < 1e18 else v
-        for k, v in table.items()
-    }
+    floats = {key: value for key, value in table.items() if isinstance(value, float)}
+    table = {**table, **{k: int(v) for k, v in floats.items() if v.is_integer() and abs(v) < 1e18}}
     try:
         return kind.model_validate(table)
     except pydantic.ValidationError as invalid:
@@ -169,8 +146,7 @@ def validated(kind: type[T], table: Mapping[str, Any], where: str, mistakes: Mis
             name, wanted = f"{where}.{key}" if where else key, wanted[0].lower() + wanted[1:]
             mistakes.add(f"{name} is {shown(error['input'])}, but {wanted}")
     faulty = {error["loc"][0] for error in errors}
+    sound = {key: value for key, value in table.items() if key not in faulty}
     with contextlib.suppress(pydantic.ValidationError):
-        return kind.model_validate(
-            {key: value for key, value in table.items() if key not in faulty}
-        )
+        return kind.model_validate(sound)
     return None

@@ -17,17 +17,13 @@ def starter_study(model: Model) -> str:
     """ASCII only, so that it survives being piped to a file by any shell."""
     entries: dict[str, list[tuple[str, str]]] = {"given": [], "optional": [], "decisions": []}
     for parameter in model.parameters:
-        name = parameter.name
+        name, meaning = parameter.name, parameter.meaning
         if name in model.example:
-            entries["given"].append((f"{name} = {as_toml(model.example[name])}", parameter.meaning))
+            entries["given"].append((f"{name} = {as_toml(model.example[name])}", meaning))
         elif name in model.policy:
-            entries["decisions"].append(
-                (f"# {name} = {as_toml(model.policy[name])}", parameter.meaning)
-            )
+            entries["decisions"].append((f"# {name} = {as_toml(model.policy[name])}", meaning))
         elif parameter.default is not None:
-            entries["optional"].append(
-                (f"# {name} = {as_toml(parameter.default)}", parameter.meaning)
-            )
+            entries["optional"].append((f"# {name} = {as_toml(parameter.default)}", meaning))
 
     def block(key: str, *heading: str) -> list[str]:
         lines = [f"{line:<34}  # {meaning}" for line, meaning in entries[key]]

@@ -9,6 +9,7 @@ from fastmaint.domains import FAMILIES, Distributions
 from fastmaint.models.contract import Model, Parameter
 
 OPTIONS = {"time", "start", "duration_cv", "seed", "cycles", "horizon", "paths"}
+ALIKE = 0.84  # difflib's ratio, which one wrong letter in seven still reaches
 
 
 def tidy(header: object) -> str:
@@ -36,13 +37,10 @@ def column_names(model: Model) -> dict[str, Parameter]:
 def nearly(header: object, names: Iterable[str], optional: Iterable[str]) -> str | None:
     """The name that a header misspells or follows with a unit, or the `optional` one that it cuts short."""
     known, text = {squeezed(name): name for name in names}, squeezed(header)
-    close = difflib.get_close_matches(text, known, n=1, cutoff=0.84)
+    close = difflib.get_close_matches(text, known, n=1, cutoff=ALIKE)
     words = tidy(header).split("_")
     starts = ("".join(words[:count]) for count in range(len(words) - 1, 0, -1))
     close += [start for start in starts if start in known]
-    close += [
-        squeezed(name)
-        for name in optional
-        if tidy(header) == name.rpartition("_")[0] and name.endswith(("_rate", "_cost", "_time"))
-    ]
+    amounts = (name for name in optional if name.endswith(("_rate", "_cost", "_time")))
+    close += [squeezed(name) for name in amounts if tidy(header) == name.rpartition("_")[0]]
     return known[close[0]] if close else None

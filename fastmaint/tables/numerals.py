@@ -15,7 +15,7 @@ CURRENCIES = "$€£¥₹"
 _LOOKALIKES = {"\u2212": "-", "\u2013": "-", "\u2019": "'", "∞": "inf", "\t": " "}
 _LOOKALIKES |= dict.fromkeys("\u00a0\u202f\u2009\u2007", " ") | dict.fromkeys("\u200b\ufeff", "")
 _LOOKALIKES |= {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,+-%e"}  # full width
-SAMPLE = 200
+SAMPLE = 200  # cells, from which a long column's decimal mark is first guessed
 
 
 def other(mark: str) -> str:
@@ -24,9 +24,8 @@ def other(mark: str) -> str:
 
 def _not_a_number(mark: str, group: str) -> re.Pattern[str]:
     grouped = [rf"[1-9][0-9]{{0,2}}(?:[{gap}][0-9]{{3}})+" for gap in (group, " ", "'")]
-    whole = "|".join(
-        ["[0-9]+", *grouped, rf"[1-9][0-9]?(?:[{group}][0-9]{{2}})+[{group}][0-9]{{3}}"]
-    )
+    lakhs = rf"[1-9][0-9]?(?:[{group}][0-9]{{2}})+[{group}][0-9]{{3}}"
+    whole = "|".join(["[0-9]+", *grouped, lakhs])
     number = rf"(?:(?:{whole})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:e[+-]?[0-9]{{1,3}})?%?"
     return re.compile(rf"^(?![+-]?(?:{number}|inf|infinity)$).*$", re.MULTILINE)
 
@@ -47,10 +46,7 @@ class Readings(NamedTuple):
         return np.flatnonzero((point < comma) | (point > comma))
 
     def values(self, preferred: str) -> np.ndarray:
-        first, second = (
-            self.by_mark[preferred],
-            self.by_mark[other(preferred)],
-        )
+        first, second = (self.by_mark[preferred], self.by_mark[other(preferred)])
         return np.where(np.isnan(first), second, first)
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 
 import fastmaint as fm
 from fastmaint import custom
-from fastmaint.analysis import swaps
+from fastmaint.analysis.sensitivity import pick_freeze
 from fastmaint.inputs.designs import SobolPoints
 from fastmaint.models import MODELS
 from fastmaint.runs import chunks
@@ -119,7 +119,7 @@ def test_too_few_samples():
 
 
 def test_memory_does_not_grow(monkeypatch):
-    monkeypatch.setattr(swaps, "MOST_VALUES", 1 << 16)
+    monkeypatch.setattr(pick_freeze, "MOST_VALUES", 1 << 16)
     peaks = []
     for samples in (2**13, 2**15, 2**19):
         tracemalloc.start()

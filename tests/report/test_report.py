@@ -1,17 +1,15 @@
 import os
 import shutil
 import subprocess
-import sys
 
 import numpy as np
 import pytest
 import xarray as xr
 from helpers import invoke, with_policy
-from matplotlib.figure import Figure
 
 import fastmaint as fm
 
-IR, SEQUENTIAL = "inspection_replacement", "sequential_inspection"
+IR = "inspection_replacement"
 RANGES = {"defect_rate": [5e-4, 9e-4], "repair_cost": [5e4, 9e4]}
 STUDIES = {
     "one optimum": {"task": "optimize", "parameters": fm.example(IR)},
@@ -115,38 +113,6 @@ def test_a_report_reads_only_slices(tmp_path, monkeypatch):
     chunks = sorted(path for path in (tmp_path / "r/income_rate/c").rglob("*") if path.is_file())
     chunks[-1].write_bytes(b"reading this would fail")
     assert invoke("report", tmp_path / "r", "--out", tmp_path / "r.html").exit_code == 0
-
-
-def test_the_optimum_is_marked_on_the_axes_given():
-    grid = fm.evaluate(
-        IR, with_policy(IR) | {"stages": range(1, 31), "interval": np.linspace(1, 100, 100)}
-    )
-    ax = Figure().subplots()
-    assert fm.plot.objective(grid, ax=ax) is ax
-    assert ax.lines[-1].get_xydata().tolist() == [[21, 12]]
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Interval (time units)", "Stages")
-    with pytest.raises(fm.InputError, match="choose one value"):
-        fm.plot.objective(grid.expand_dims(more=2))
-
-
-def test_never_and_at_bound_are_set_apart():
-    costs = np.geomspace(10, 1e7, 13)
-    best = fm.optimize(
-        IR, fm.example(IR) | {"inspection_cost": costs}, bounds={"interval": (8, np.inf)}
-    )
-    ax = fm.plot.policy(best)
-    patches = {patch.get_label(): patch.get_path() for patch in ax.patches}
-    for label, flag in (("doing nothing is best", 2), ("at a limit of the search", 1)):
-        assert [patches[label].contains_point((cost, 50)) for cost in costs] == list(
-            best.status == flag
-        )
-
-
-def test_a_missing_extra_gives_an_install_hint(monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
-    best = fm.optimize(SEQUENTIAL, fm.example(SEQUENTIAL), outputs=["schedule"])
-    with pytest.raises(fm.InputError, match=r'pip install "\.\[plot\]"'):
-        fm.plot.schedule(best)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import xarray as xr
 from helpers import cases, status_of, with_policy
 
 import fastmaint as fm
-from fastmaint.runs import chunks, tallies
+from fastmaint.runs import chunks, streaming_statistics
 
 IR = "inspection_replacement"
 AXES = {
@@ -67,10 +67,12 @@ def test_never_and_invalid_points_spoil_nothing(tmp_path):
 
 def test_a_large_mean_does_not_swamp_the_spread():
     values = 1e9 + np.random.default_rng(0).normal(size=(1, 50_000))
-    assert tallies.moments(values)[0, tallies.SQUARES] == pytest.approx(
+    assert streaming_statistics.moments(values)[0, streaming_statistics.SQUARES] == pytest.approx(
         np.var(values - 1e9) * 5e4, 1e-8
     )
-    assert tallies.moments(np.full((1, 5000), 0.1))[0, tallies.SQUARES] == 0
+    assert (
+        streaming_statistics.moments(np.full((1, 5000), 0.1))[0, streaming_statistics.SQUARES] == 0
+    )
 
 
 def test_the_thread_count_changes_nothing(tmp_path, monkeypatch):

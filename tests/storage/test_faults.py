@@ -148,7 +148,7 @@ def test_a_dry_run_writes_nothing(long_study, tmp_path):
 
 @pytest.mark.parametrize(("size", "message"), [(100_000, "the limits? (is|are)"), (10_000, "free")])
 def test_too_large_a_study_is_refused(size, message, tmp_path, monkeypatch):
-    monkeypatch.setattr("fastmaint.runs.folder.Folder.free_bytes", lambda self: 1e9)
+    monkeypatch.setattr("fastmaint.storage.folder.Folder.free_bytes", lambda self: 1e9)
     axes = dict.fromkeys(["repair_cost", "inspection_cost", "normal_income"], np.arange(size))
     with pytest.raises(ValueError, match=message):
         fm.run(SMALL | {"parameters": SMALL["parameters"] | axes}, tmp_path / "r")

@@ -1,0 +1,1 @@
+"""How firm a best policy is: robust policies, near-optimal ranges and break-even points."""

@@ -1,0 +1,200 @@
+"""`robust`: one policy for inputs that are uncertain."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fastmaint import models, status
+from fastmaint.analysis import base
+from fastmaint.analysis.base import Answer, BlockAnalysis, Request
+from fastmaint.analysis.decisions import regret_search
+from fastmaint.analysis.decisions.policy_problem import longest_time, one_policy_problem
+from fastmaint.analysis.decisions.regret_search import Choice, Scenarios
+from fastmaint.domains import Distributions
+from fastmaint.engine.what_if import compute_with
+from fastmaint.errors import InputError, shown
+from fastmaint.inputs import values
+from fastmaint.inputs.cases import given
+from fastmaint.inputs.problem import Problem
+from fastmaint.inputs.uncertain import draw, read_uncertain, whole_number
+from fastmaint.models.contract import Model
+from fastmaint.runs.sweep import sign_of
+from fastmaint.storage.chunk_grid import Arrays
+
+SAMPLES, MOST_SAMPLES, STEPS = 512, 1 << 17, 61  # the last, along the curves of regret
+BY_POLICY = ("policy",)
+
+
+@dataclasses.dataclass(frozen=True)
+class Robust(BlockAnalysis):
+    task = "robust"
+    spreads: base.Spreads
+    sampling: Mapping[str, Any]
+    drawn: Mapping[str, np.ndarray]
+    current: Mapping[str, float]
+
+    @property
+    def along(self) -> str | None:
+        """The decision along which the regret's curves run."""
+        count = self.problem.model.count
+        return next((name for name in self.problem.bounds if name != count), None)
+
+    def settings(self) -> dict[str, Any]:
+        current = {f"current_{name}": shown(value) for name, value in self.current.items()}
+        return {**self.sampling, **base.spread_settings(self.spreads), **current}
+
+    def labels(self) -> dict[str, Any]:
+        steps = {"step": np.arange(STEPS)} if self.along else {}
+        names = ["expected", "minimax", "current"] if self.current else ["expected", "minimax"]
+        return {"policy": np.array(names, object)} | steps
+
+    def answers(self) -> dict[str, Answer]:
+        objective = str(self.problem.objective)
+        unit = self.problem.model.output[objective].unit
+        answers = {name: self.declared(name, BY_POLICY) for name in self.problem.bounds}
+        mean_loss = "mean loss against each sample's own best policy"
+        answers |= {
+            objective: self.declared(objective, BY_POLICY, ", expected"),
+            "expected_regret": Answer(BY_POLICY, mean_loss, unit),
+            "worst_regret": Answer(BY_POLICY, "largest such loss among the samples", unit),
+            "value_of_information": Answer((), "what knowing the inputs exactly would gain", unit),
+            "note": base.note_answer(),
+            "status": base.status_answer(*BY_POLICY),
+        }
+        if self.along:
+            answers[f"curve_{self.along}"] = self.declared(self.along, ("step",))
+            for name in ("expected_regret", "worst_regret"):
+                answers[f"curve_{name}"] = answers[name]._replace(dims=("step",))
+        return answers
+
+    def seconds(self) -> float:
+        return 10.0  # so that each point is a chunk
+
+    def answer(self, problem: Problem, workers: int) -> Arrays:
+        lead = (None,) * len(problem.sizes)
+        samples = {name: data[lead] for name, data in self.drawn.items()}
+        own = {name: v.ravel() for name, v in compute_with(problem, samples, workers).items()}
+        usable = np.isfinite(own[str(problem.objective)])
+        found: dict[str, Any] = {"status": status.INVALID, "note": "no sample is valid"}
+        if usable.any():
+            drawn = {name: data[usable] for name, data in self.drawn.items()}
+            best = {name: data[usable] for name, data in own.items()}
+            found = self._compare(Scenarios(problem, drawn, best, workers), int((~usable).sum()))
+        sizes = {name: len(labels) for name, labels in self.labels().items()}
+        arrays, kinds = {}, {"note": object, "status": np.int8}
+        for name, answer in self.answers().items():
+            shape = [1] * len(lead) + [sizes[dim] for dim in answer.dims]
+            arrays[name] = np.full(shape, found.get(name, np.nan), kinds.get(name, float))
+        return arrays
+
+    def _compare(self, scenarios: Scenarios, lost: int) -> dict[str, Any]:
+        problem, objective = scenarios.problem, str(scenarios.problem.objective)
+        axes = regret_search.axes_of(scenarios, longest_time(problem).item())
+        choices = regret_search.choose(scenarios, axes, [np.mean, np.max])
+        if self.current:
+            choices.append(Choice(np.nan, dict(self.current), status.OK))
+        policies = {n: np.array([choice.policy[n] for choice in choices]) for n in problem.bounds}
+        regrets, flags = scenarios.outcomes(policies)
+        counts = np.bincount(scenarios.best["status"], minlength=len(status.NAMES))
+        notes = [f"{lost:,} samples are invalid, and are left out"] if lost else []
+        for flag in (status.AT_BOUND, status.INACCURATE):
+            if counts[flag]:
+                notes.append(f"the best policy of {counts[flag]:,} samples is {status.NAMES[flag]}")
+        unsure = status.INACCURATE if lost or counts[status.INACCURATE] else status.OK
+        # Only a current policy outside the bounds can beat a sample's optimum by more than noise.
+        noise = 10 * problem.model.accuracy * abs(scenarios.best[objective])
+        shown = np.where(regrets > -noise, np.maximum(regrets, 0), regrets)
+        found = policies | {
+            objective: scenarios.best[objective].mean() - sign_of(problem) * regrets.mean(axis=1),
+            "expected_regret": shown.mean(axis=1),
+            "worst_regret": shown.max(axis=1),
+            "value_of_information": max(regrets[0].mean(), 0),
+            "note": "; ".join(notes),
+            "status": np.maximum([max(c.status, unsure) for c in choices], flags.max(axis=1)),
+        }
+        return found | (self._curves(scenarios, axes[0], policies) if axes else {})
+
+    def _curves(self, scenarios: Scenarios, axis: regret_search.Axis, policies: Arrays) -> Arrays:
+        """The regrets along one decision, with the others as in the best expected policy."""
+        shown = policies[axis.name][np.isfinite(policies[axis.name]) & (policies[axis.name] > 0)]
+        places = np.linspace(axis.low, axis.high, STEPS)
+        if axis.logarithmic and shown.size:
+            places = np.linspace(np.log(shown.min() / 3), np.log(shown.max() * 3), STEPS)
+        along = axis.value(places)
+        trials = {name: data[:1] for name, data in policies.items()} | {axis.name: along}
+        mean, worst = scenarios.measured(trials, [np.mean, np.max])
+        curves = {axis.name: along, "expected_regret": mean, "worst_regret": worst}
+        return {f"curve_{name}": curve for name, curve in curves.items()}
+
+
+def prepare(
+    request: Request, uncertain: Any, current: Any, design: Any, seed: Any, samples: Any = SAMPLES
+) -> Robust:
+    spreads = read_uncertain(models.find(request.model), uncertain)
+    problem = one_policy_problem(request, spreads)
+    drawn = draw(spreads, whole_number("samples", samples, 2, MOST_SAMPLES), design, seed)
+    sampling = {"samples": int(samples), "design": design, "seed": int(seed)}
+    return Robust(problem, request.units, spreads, sampling, drawn, _read_current(problem, current))
+
+
+def _read_current(problem: Problem, current: Any) -> dict[str, float]:
+    if current is None:
+        return {}
+    if not isinstance(current, Mapping) or current.keys() != problem.bounds.keys():
+        raise InputError(f"current must give {' and '.join(problem.bounds)}, and nothing else")
+    policy = {}
+    for name in problem.bounds:
+        domain = problem.model.parameter[name].domain
+        assert not isinstance(domain, Distributions)
+        policy[name] = values.number(f"current.{name}", current[name], domain)
+    return policy
+
+
+def robust(
+    model: str | Model,
+    params: Mapping[str, Any],
+    uncertain: Mapping[str, Any],
+    *,
+    current: Mapping[str, Any] | None = None,
+    samples: int = SAMPLES,
+    design: str = "sobol",
+    seed: int = 0,
+    cases: Any = None,
+    bounds: base.Bounds | None = None,
+    objective: str | None = None,
+    client: Any = None,
+) -> xr.Dataset:
+    """The one policy to adopt while the inputs are uncertain, and what the uncertainty costs.
+
+    Parameters
+    ----------
+    model, params : str or Model, mapping
+        As for `optimize`.
+    uncertain, samples, design, seed
+        As for `sample`: the inputs' ranges or distributions, and how scenarios are drawn from them.
+    current : mapping, optional
+        A value for each decision, as a policy to compare with. By default there is none.
+    cases, bounds, objective : optional
+        As for `optimize`.
+    client : distributed.Client, optional
+        By default the work runs on this machine's cores.
+
+    Returns
+    -------
+    xarray.Dataset
+        The decisions, the mean objective, `expected_regret` and `worst_regret` of each `policy`:
+        "expected" has the best mean objective, and "minimax" the least worst regret. A regret is
+        the loss against the policy that is best for a sample. Also `value_of_information`.
+
+    Examples
+    --------
+    >>> import fastmaint as fm
+    >>> params, uncertain = fm.example("age_replacement"), {"failure_cost": (4, 12)}
+    >>> fm.robust("age_replacement", params, uncertain, samples=64).age.values.round(2)
+    array([0.42, 0.44])
+    """
+    request = Request(model, given(params, cases), bounds, objective)
+    return prepare(request, uncertain, current, design, seed, samples).result(client)

@@ -1,0 +1,1 @@
+"""Benchmarks of optimisers: test problems with known optima, the harness, and its scores."""

@@ -1,0 +1,1 @@
+"""The Zarr store of a result: its format, its files, verification and export."""

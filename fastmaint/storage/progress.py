@@ -1,0 +1,36 @@
+"""How far a stored result has got, read from its commits alone."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from fastmaint import status
+from fastmaint.storage.store import Plan, Store
+
+
+@dataclass(frozen=True)
+class Progress:
+    plan: Plan
+    finished: bool
+    chunks_done: int
+    counts: dict[str, int]  # by status, of those that occur
+    best: dict[str, Any] | None  # the output, and the position along each dimension
+    ranges: dict[str, tuple[float, float]]  # of the chosen decisions
+
+
+def read_progress(store: Store) -> Progress:
+    plan, done = store.existing_plan(), 0
+    totals, best = [0] * len(status.NAMES), None
+    ranges: dict[str, tuple[float, float]] = {}
+    for record in store.records():
+        done += 1
+        totals = [a + b for a, b in zip(totals, record["status"], strict=True)]
+        if "best" in record and (best is None or record["best"]["score"] > best["score"]):
+            best = record["best"]
+        for key, value in record.items():
+            if (name := key.removeprefix("range of ")) != key:
+                low, high = ranges.get(name, value)
+                ranges[name] = min(low, value[0]), max(high, value[1])
+    if done < plan.chunks.count:
+        totals[status.PENDING] = max(plan.chunks.points - sum(totals), 0)
+    counts = {name: total for name, total in zip(status.NAMES, totals, strict=True) if total}
+    return Progress(plan, store.is_finished(plan), done, counts, best, ranges)
