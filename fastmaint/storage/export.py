@@ -87,8 +87,8 @@ def _netcdf(result: xr.Dataset, path: Path) -> None:
             file.createDimension(names[dim], size)
         for name, variable in result.variables.items():
             text, dims = variable.dtype.kind in "OUT", [names[dim] for dim in variable.dims]
-            numeric = np.int8 if variable.dtype == bool else np.dtype(variable.dtype.name)
-            kind = str if text else numeric
+            stored = "int8" if variable.dtype == bool else variable.dtype.name
+            kind = str if text else np.dtype(stored)
             chunks = variable.encoding.get("chunks") or None
             target = file.createVariable(names[name], kind, dims, chunksizes=chunks)
             target.setncatts(variable.attrs)
