@@ -1,6 +1,7 @@
 """Handing chunks to dask, a bounded number at a time, so that no graph grows with the study."""
 
 import contextlib
+import importlib
 import itertools
 import logging
 import operator
@@ -44,16 +45,16 @@ def survey(client: Any, path: str) -> dict[str, tuple[str | None, bytes | None]]
         try:
             import fsspec
 
-            import fastmaint
+            version = importlib.import_module("fastmaint").__version__  # the worker's own
         except ImportError:
             return None, None
         try:
             if "://" not in path:
-                return fastmaint.__version__, fsspec.filesystem("file").cat_file(path)
+                return version, fsspec.filesystem("file").cat_file(path)
             files, name = fsspec.url_to_fs(path)
-            return fastmaint.__version__, files.cat_file(name)
+            return version, files.cat_file(name)
         except Exception:
-            return fastmaint.__version__, None
+            return version, None
 
     if not client.nthreads():
         log.warning("fastmaint: waiting for the first worker")
