@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """One or more mistakes in the inputs, found before any work was done."""
+    """One or more mistakes in the inputs, found before any work was done. `mistakes` lists them."""
 
     def __init__(self, *mistakes: str) -> None:
         super().__init__(*mistakes)

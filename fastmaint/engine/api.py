@@ -1,15 +1,15 @@
 """`evaluate` and `optimize`."""
 
-import dataclasses
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import psutil
 import xarray as xr
 
-from fastmaint.engine import dataset, threads
+from fastmaint.engine import dataset, lazy, threads
 from fastmaint.engine.compute import Arrays, compute
 from fastmaint.errors import InputError
 from fastmaint.inputs.cases import given
@@ -28,12 +28,29 @@ def evaluate(
 ) -> xr.Dataset:
     """A model's outputs for a policy, at every point of a grid.
 
-    In `params` a scalar is fixed, and a list, range or 1-D array becomes an axis named after its
-    parameter. A DataArray brings its own dimensions, so those that share one move together; if it is
-    backed by dask, the result is lazy. `cases` is a pandas DataFrame with a case in each row, along the
-    dimension `case`. `outputs` selects the variables, and `status` is always there.
+    Parameters
+    ----------
+    model : str or Model
+        A name that `fastmaint models` lists, or what `custom.model` made.
+    params : mapping
+        The inputs and every decision. A scalar is fixed, and a list, range or 1-D array becomes an
+        axis. DataArrays that share a dimension move together, and one in dask makes the result lazy.
+    cases : pandas.DataFrame, optional
+        Further inputs, with a case in each row, along the dimension `case`.
+    outputs : iterable of str, optional
+        The variables to return; by default the model's usual ones.
 
-    A bad scalar or axis raises `InputError`, a ValueError. A bad row of a DataArray is `invalid`.
+    Returns
+    -------
+    xarray.Dataset
+        The outputs and `status`. A bad row is `invalid`; a bad scalar or axis raises `InputError`.
+
+    Examples
+    --------
+    >>> import fastmaint as fm
+    >>> p = fm.example("inspection_replacement") | {"stages": 12, "interval": [10, 20, 40]}
+    >>> fm.evaluate("inspection_replacement", p).income_rate.values.round(1).tolist()
+    [2609.8, 2620.3, 2611.7]
     """
     return to_dataset(prepare(model, given(params, cases), "evaluate", outputs))
 
@@ -49,16 +66,34 @@ def optimize(
 ) -> xr.Dataset:
     """The best value of each decision that `params` lacks, and the outputs there, at every point.
 
-    `params`, `cases` and `outputs` are as for `evaluate`. `bounds` maps a decision to (low, high), and is
-    never required. The optimum is global, and ties go to the smaller count. The status is `at_bound` where
-    it lies on a limit of the search, and `never` where doing nothing is best.
+    Parameters
+    ----------
+    model, params, cases, outputs
+        As for `evaluate`. A decision in `params` stays as it is given.
+    bounds : mapping, optional
+        From a decision to (low, high). The search needs none.
+    objective : str, optional
+        The output to make best, for a model that has several; by default its first.
+
+    Returns
+    -------
+    xarray.Dataset
+        The decisions, the outputs and `status`. The optimum is global, and ties go to the smaller
+        count. It is `at_bound` on a limit of the search, and `never` where doing nothing is best.
+
+    Examples
+    --------
+    >>> import fastmaint as fm
+    >>> best = fm.optimize("inspection_replacement", fm.example("inspection_replacement"))
+    >>> int(best.stages), round(float(best.interval), 2), round(float(best.income_rate), 2)
+    (12, 20.74, 2620.36)
     """
     return to_dataset(prepare(model, given(params, cases), "optimize", outputs, bounds, objective))
 
 
 def to_dataset(problem: Problem) -> xr.Dataset:
     if any(not isinstance(item.data, np.ndarray) for item in problem.inputs.fields):
-        return dataset.label(problem, _lazy(problem))
+        return dataset.label(problem, lazy.arrays(problem, _eager))
     _check_memory(problem)
     count, workers = problem.model.count, threads.available()
     if not (problem.length and count in problem.bounds):
@@ -66,14 +101,12 @@ def to_dataset(problem: Problem) -> xr.Dataset:
 
     # A sequence is as long as the largest best count, which is not known yet.
     if math.prod(problem.sizes.values()) * problem.length > SMALL:
-        counts = compute(dataclasses.replace(problem, outputs=(count,), length=0), workers)[0][
-            count
-        ]
-        problem = dataclasses.replace(problem, length=int(np.fmax.reduce(counts, None, initial=1)))
+        counts = compute(replace(problem, outputs=(count,), length=0), workers)[0][count]
+        problem = replace(problem, length=int(np.fmax.reduce(counts, None, initial=1)))
     arrays, name = _eager(problem, workers), problem.sequences[0]
     length = max(int((~np.isnan(arrays[name])).reshape(-1, problem.length).any(axis=0).sum()), 1)
     arrays[name] = arrays[name][..., :length].copy()
-    return dataset.label(dataclasses.replace(problem, length=length), arrays)
+    return dataset.label(replace(problem, length=length), arrays)
 
 
 def _check_memory(problem: Problem) -> None:
@@ -90,59 +123,3 @@ def _eager(problem: Problem, workers: int) -> Arrays:
     if invalid:
         dataset.warn_of_invalid(problem, invalid, arrays["status"].size, stacklevel=4)
     return dataset.with_names(problem, arrays)
-
-
-def _lazy(problem: Problem) -> dict[str, Any]:
-    """The same arrays in dask, a block for each block of the inputs."""
-    fields, dims = problem.inputs.fields, tuple(problem.sizes)
-    blank = [item.with_data(None, dims) for item in fields]
-    inputs = dataclasses.replace(problem.inputs, fields=blank, axes={}, labels=[])
-    names = [*problem.outputs, "status"]
-    variables = []
-    for index, item in enumerate(fields):
-        variable = xr.Variable((*item.dims, *[f"element {index}"] * item.sequence), item.data)
-        if item.sequence and variable.chunks:
-            variable = variable.chunk({f"element {index}": -1})
-        # With every dimension in every input, the blocks arrive in the problem's own order.
-        variable = variable.set_dims([*dims, *variable.dims[len(item.dims) :]])
-        variables.append(variable.data)
-
-    import dask.array
-
-    def kind(name: str) -> type:
-        return (
-            np.int8
-            if name == "status"
-            else object
-            if dataset.option_names(problem, name)
-            else float
-        )
-
-    cores = ",".join(f"(e{index})" if item.sequence else "()" for index, item in enumerate(fields))
-    results = ",".join("(n)" if name in problem.sequences else "()" for name in names)
-    arrays = dask.array.apply_gufunc(
-        _Block(dataclasses.replace(problem, inputs=inputs, coords={})),
-        f"{cores}->{results}",
-        *variables,
-        output_dtypes=[kind(name) for name in names] if len(names) > 1 else kind(names[0]),
-        output_sizes={"n": problem.length} if problem.length else None,
-        allow_rechunk=True,
-    )
-    return dict(zip(names, arrays if len(names) > 1 else [arrays], strict=True))
-
-
-@dataclasses.dataclass(frozen=True)
-class _Block:
-    problem: Problem
-
-    def __call__(self, *blocks: np.ndarray) -> Any:
-        inputs, dims = self.problem.inputs, tuple(self.problem.sizes)
-        shape = np.broadcast_shapes(*(block.shape[: len(dims)] for block in blocks))
-        fields = [
-            item.with_data(block, dims) for item, block in zip(inputs.fields, blocks, strict=True)
-        ]
-        inputs = dataclasses.replace(
-            inputs, fields=fields, sizes=dict(zip(dims, shape, strict=True))
-        )
-        arrays = tuple(_eager(dataclasses.replace(self.problem, inputs=inputs), 1).values())
-        return arrays if len(arrays) > 1 else arrays[0]

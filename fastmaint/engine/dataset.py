@@ -105,9 +105,8 @@ def warn_of_invalid(problem: Problem, invalid: int, points: int, stacklevel: int
             if len(bad):
                 domain = item.parameter.domain
                 text = domain.text if isinstance(domain, Options) else item.domain.text
-                causes.append(
-                    f"{item.name} must be {text}, and is not {_places(problem, item, bad)}"
-                )
+                places = _places(problem, item, bad)
+                causes.append(f"{item.name} must be {text}, and is not {places}")
     cause = "; ".join(causes) or "their inputs lie outside the model's domain"
     message = f"{invalid:,} of {points:,} points are invalid, and hold NaN: {cause}"
     warnings.warn(message, InvalidRowsWarning, stacklevel=stacklevel + 1)
@@ -118,6 +117,6 @@ def _places(problem: Problem, item: Field, bad: np.ndarray) -> str:
     if problem.inputs.case_rows and item.dims == (CASE,):
         table, rows = problem.inputs.case_rows
         places = ", ".join(map(str, rows[bad[:FEW, 0]]))
-        return f"in row{'s' * (len(bad) > 1)} {places}{more} of {table}"
+        return f"in {'rows' if len(bad) > 1 else 'row'} {places}{more} of {table}"
     places = ", ".join(str(at[0] if len(at) == 1 else at) for at in bad[:FEW].tolist())
     return f"at {'/'.join(item.dims)} {places}{more}"

@@ -1,7 +1,7 @@
 """A checked problem with other values for some inputs, for analyses that try many."""
 
-import dataclasses
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,9 +30,7 @@ def value_of(problem: Problem, name: str) -> np.ndarray:
 def at_given_policy(problem: Problem) -> Problem:
     """What evaluates the objective of a search, once `compute_with` has its decisions."""
     outputs = (str(problem.objective),)
-    return dataclasses.replace(
-        problem, task="evaluate", objective=None, bounds={}, outputs=outputs, length=0
-    )
+    return replace(problem, task="evaluate", objective=None, bounds={}, outputs=outputs, length=0)
 
 
 def compute_with(problem: Problem, values: Mapping[str, np.ndarray], workers: int) -> Arrays:
@@ -43,8 +41,7 @@ def compute_with(problem: Problem, values: Mapping[str, np.ndarray], workers: in
     fields = [item for item in problem.inputs.fields if item.name not in values]
     for name, value in values.items():
         dims = tuple(dim for dim, size in zip(sizes, value.shape, strict=True) if size > 1)
-        fields.append(
-            Field(name, *known[name], dims, np.asarray(value, float).squeeze(), rows=True)
-        )
-    inputs = dataclasses.replace(problem.inputs, fields=fields, sizes=sizes)
-    return compute(dataclasses.replace(problem, inputs=inputs), workers)[0]
+        data = np.asarray(value, float).squeeze()
+        fields.append(Field(name, *known[name], dims, data, rows=True))
+    inputs = replace(problem.inputs, fields=fields, sizes=sizes)
+    return compute(replace(problem, inputs=inputs), workers)[0]

@@ -30,11 +30,8 @@ class SobolPoints:
         for bit, pattern in enumerate(self.patterns):
             digits[:, 0] ^= pattern * (start >> bit & 1)
         for bit in range(size.bit_length() - 1):
-            np.bitwise_xor(
-                digits[:, : 1 << bit],
-                self.patterns[bit, :, None],
-                out=digits[:, 1 << bit : 2 << bit],
-            )
+            half, pattern = 1 << bit, self.patterns[bit, :, None]
+            np.bitwise_xor(digits[:, :half], pattern, out=digits[:, half : 2 * half])
         return (digits + 0.5) / 2**BITS
 
 

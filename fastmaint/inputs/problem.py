@@ -1,9 +1,8 @@
 """A checked request: the model, its inputs, what to choose and what to return."""
 
-import dataclasses
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -31,9 +30,7 @@ class Problem:
     coords: Any
     length: int = 0  # of a sequence output
     labels: xr.Variable | None = None  # of its elements, unless they are the model's own, numbered
-    extra: np.ndarray = dataclasses.field(
-        default_factory=lambda: np.zeros((0, 0))
-    )  # for the kernel
+    extra: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))  # for the kernel
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -129,26 +126,19 @@ def prepare(
     mistakes.check()
     if callable(model.kernels):
         model.load()  # a user's function may not compile, and that is a mistake like these
-    named = tuple(
-        name for name in named if name not in inputs.axes and not _is_given_sequence(inputs, name)
-    )
+    named = tuple(name for name in named if not _is_given_as_array(inputs, name))
     problem = Problem(model, task, inputs, named, objective, free, _coordinates(inputs, named))
     length = int(min(problem.largest_count(), LONGEST_SEQUENCE)) if problem.sequences else 0
-    return dataclasses.replace(problem, length=length)
+    return replace(problem, length=length)
 
 
-def _is_given_sequence(inputs: Inputs, name: str) -> bool:
-    item = inputs.field_of(name)
-    return (
-        name not in inputs.model.output
-        and item is not None
-        and (item.sequence or name in item.dims)
-    )
+def _is_given_as_array(inputs: Inputs, name: str) -> bool:
+    """As an axis or a sequence, so that it is no variable of the result."""
+    item = None if name in inputs.model.output else inputs.field_of(name)
+    return name in inputs.axes or (item is not None and (item.sequence or name in item.dims))
 
 
-def _read_bounds(
-    model: Model, params: Mapping[str, Any], bounds: Mapping[str, Any] | None
-) -> Bounds:
+def _read_bounds(model: Model, params: Mapping[str, Any], bounds: Any) -> Bounds:
     if bounds is not None and not isinstance(bounds, Mapping):
         raise values.refusal("bounds", bounds, "a mapping from decisions to (low, high)")
     limits, mistakes = {}, Mistakes()
@@ -169,11 +159,8 @@ def _read_pair(decision: Parameter, pair: Any) -> tuple[float, float]:
     name, domain = f"a bound of {decision.name}", decision.domain
     if not isinstance(domain, Range) or not decision.bounded:
         raise InputError(f"{decision.name} takes no bounds; give it as a parameter to fix it")
-    if (
-        not isinstance(pair, list | tuple | np.ndarray)
-        or getattr(pair, "ndim", 1) != 1
-        or len(pair) != 2
-    ):
+    flat = isinstance(pair, list | tuple | np.ndarray) and getattr(pair, "ndim", 1) == 1
+    if not flat or len(pair) != 2:
         raise values.refusal(f"bounds of {decision.name}", pair, "a pair: low, high")
     low, high = (
         end if values.is_number(given) and given == end else values.number(name, given, domain)
@@ -189,13 +176,14 @@ def _read_pair(decision: Parameter, pair: Any) -> tuple[float, float]:
 def _widest(decision: Parameter) -> tuple[float, float]:
     domain = decision.domain
     if decision.limits:
-        return decision.limits[0], math.inf if getattr(
-            domain, "endless", False
-        ) else decision.limits[1]
+        low, high = decision.limits
+        return low, math.inf if getattr(domain, "endless", False) else high
     if isinstance(domain, Options):
         return 1.0, float(len(domain.names))
     assert isinstance(domain, Range)
-    return 1.0 if domain.whole else 0.0 if domain.low >= 0 else -math.inf, math.inf
+    if domain.whole:
+        return 1.0, math.inf
+    return 0.0 if domain.low >= 0 else -math.inf, math.inf
 
 
 def _read_outputs(model: Model, task: str, outputs: Iterable[str] | None) -> tuple[str, ...] | None:
@@ -213,11 +201,11 @@ def _read_outputs(model: Model, task: str, outputs: Iterable[str] | None) -> tup
 
 
 def _read_objective(model: Model, objective: str | None) -> str:
-    if objective is not None and (
-        not isinstance(objective, str) or objective not in model.objectives
-    ):
+    if objective is None:
+        return model.objectives[0]
+    if not isinstance(objective, str) or objective not in model.objectives:
         raise values.refusal("objective", objective, " or ".join(map(repr, model.objectives)))
-    return objective or model.objectives[0]
+    return objective
 
 
 def usable_length(item: Field, data: Any) -> Any:
@@ -252,9 +240,8 @@ def _find_missing(
             free[name] = limits.get(name) or _widest(parameter)
         else:
             mend = ", or let optimize choose it" if parameter.role == "decision" else ""
-            mistakes.add(
-                f"{name} ({parameter.meaning}) is missing; give {parameter.domain.text}{mend}"
-            )
+            wanted = parameter.domain.text + mend
+            mistakes.add(f"{name} ({parameter.meaning}) is missing; give {wanted}")
     return free
 
 
@@ -279,9 +266,8 @@ def _fit_count_to_sequences(inputs: Inputs, free: Bounds) -> None:
 
 def _default_outputs(inputs: Inputs, task: str, needs: Needs, free: Bounds) -> tuple[str, ...]:
     model = inputs.model
-    decisions = [
-        n for n in model.decisions if task == "optimize" and (n in free or n in inputs.given)
-    ]
+    held = {*free, *inputs.given} if task == "optimize" else set()
+    decisions = [name for name in model.decisions if name in held]
     outputs = [o.name for o in model.outputs if not o.on_request or o.name in needs.outputs]
     return (*decisions, *outputs)
 
@@ -296,9 +282,8 @@ def _coordinates(inputs: Inputs, outputs: tuple[str, ...]) -> Any:
     try:
         merged = xr.merge(parts, join="exact", compat="minimal", combine_attrs="drop_conflicts")
     except ValueError as error:
-        raise InputError(
-            f"inputs that share a dimension must have the same labels: {error}"
-        ) from None
+        rule = "inputs that share a dimension must have the same labels"
+        raise InputError(f"{rule}: {error}") from None
     return merged.drop_vars(taken & set(merged.variables)).coords
 
 
@@ -309,7 +294,5 @@ def part_of(problem: Problem, region: Mapping[str, slice]) -> Problem:
         for item in problem.inputs.fields
     ]
     sizes = {dim: len(range(size)[region[dim]]) for dim, size in problem.sizes.items()}
-    inputs = dataclasses.replace(
-        problem.inputs, fields=fields, sizes=sizes, axes={}, labels=[], case_rows=None
-    )
-    return dataclasses.replace(problem, inputs=inputs, coords={})
+    inputs = replace(problem.inputs, fields=fields, sizes=sizes, axes={}, labels=[], case_rows=None)
+    return replace(problem, inputs=inputs, coords={})

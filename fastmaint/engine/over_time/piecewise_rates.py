@@ -17,9 +17,14 @@ from fastmaint.inputs import values
 from fastmaint.numerics.curves import TERMS
 
 FIRST_PIECES, MOST_PIECES = 128, 20_000
+# A piece is done when its error is a tenth of the 1e-10 that chances hold to, relative to the rate; or
+# its integral is so small that thousands add up to that; or it is only a few roundings wide.
+CLOSE, NEGLIGIBLE, NARROWEST = 1e-11, 1e-14, 1e-15
+JUMP = 1e-3  # a relative error above this is a jump, around which a polynomial would swing below 0
 NODES = (chebyshev.chebpts1(TERMS) + 1) / 2
 CHECKS = np.linspace(0, 1, 2 * TERMS + 1)
 FIT = np.linalg.inv(polynomial.polyvander(NODES, TERMS - 1))
+CONSTANT = np.eye(TERMS)[0]
 
 Pieces = tuple[np.ndarray, np.ndarray]  # the edges, and the coefficients between them
 
@@ -67,9 +72,8 @@ def _from_points(name: str, table: Mapping[str, Any], end: float) -> Pieces:
     if not lists or set(table) - {"at", "rate", "between"} or between not in ("linear", "steps"):
         form = 'a number, or { at = [...], rate = [...], between = "linear" or "steps" }'
         raise values.refusal(name, table, form)
-    at, rate = (
-        values.checked_list(f"{name}.{key}", table[key], NON_NEGATIVE) for key in ("at", "rate")
-    )
+    at = values.checked_list(f"{name}.at", table["at"], NON_NEGATIVE)
+    rate = values.checked_list(f"{name}.rate", table["rate"], NON_NEGATIVE)
     if len(at) != len(rate) or (np.diff(at) <= 0).any():
         raise InputError(f"{name} needs a rate for each time in `at`, and those times must rise")
     edges = np.unique([0, *at[at < end], end])
@@ -86,33 +90,23 @@ def _from_function(name: str, function: Callable[[float], Any], end: float) -> P
     """Halve each piece until a polynomial fits it. That closes in on any jump."""
 
     def sample(times: np.ndarray) -> np.ndarray:
-        found = [(t, function(t)) for t in times.tolist()]
-        return np.array(
-            [values.number(f"{name}({t:g})", np.asarray(v)[()], NON_NEGATIVE) for t, v in found]
-        )
+        found = [(f"{name}({t:g})", np.asarray(function(t))[()]) for t in times.tolist()]
+        return np.array([values.number(call, rate, NON_NEGATIVE) for call, rate in found])
 
     first = np.linspace(0, end, FIRST_PIECES + 1)
     waiting, edges, coefficients = list(zip(first[-2::-1], first[:0:-1], strict=True)), [0.0], []
     while waiting:
         start, stop = waiting.pop()
-        levels = sample(start + (stop - start) * NODES)
-        terms = FIT @ (levels - levels[0]) + np.eye(TERMS)[0] * levels[0]
-        error = np.abs(
-            polynomial.polyval(CHECKS, terms) - sample(start + (stop - start) * CHECKS)
-        ).max()
-        if (
-            error > 1e-11 * levels.max()
-            and error * (stop - start) > 1e-14
-            and stop - start > 1e-15 * stop
-        ):
+        width = stop - start
+        levels = sample(start + width * NODES)
+        terms = FIT @ (levels - levels[0]) + CONSTANT * levels[0]
+        error = np.abs(polynomial.polyval(CHECKS, terms) - sample(start + width * CHECKS)).max()
+        if error > CLOSE * levels.max() and error * width > NEGLIGIBLE and width > NARROWEST * stop:
             waiting += [((start + stop) / 2, stop), (start, (start + stop) / 2)]
         else:
             edges.append(stop)
-            coefficients.append(
-                terms if error <= 1e-3 * levels.max() else np.eye(TERMS)[0] * levels.mean()
-            )
+            coefficients.append(terms if error <= JUMP * levels.max() else CONSTANT * levels.mean())
         if len(edges) > MOST_PIECES:
-            raise InputError(
-                f"{name} is too rough to follow; give it as {{ at = [...], rate = [...] }}"
-            )
+            form = "{ at = [...], rate = [...] }"
+            raise InputError(f"{name} is too rough to follow; give it as {form}")
     return np.array(edges), np.array(coefficients)

@@ -32,14 +32,32 @@ def transient(
 ) -> xr.Dataset:
     """A policy's outputs at each of `times` after a start with a new unit, along the dimension `time`.
 
-    `params` is as for `evaluate`. A share of time becomes the chance of that state at the moment; a
-    frequency or a rate of money becomes its mean since the start; and each has its total so far too.
-    Stops are gamma-distributed about their mean times with `duration_cv`: 1 is exponential, and 0 is
-    fixed. `start` names the first state, for a model that has a choice.
+    Parameters
+    ----------
+    model, params, cases, outputs
+        As for `evaluate`.
+    times : float or array_like
+        Times since the start, from 0 up.
+    start : str, optional
+        The first state, for a model that has a choice.
+    duration_cv : float or array_like, default 1
+        The coefficient of variation of the gamma-distributed stops: 1 is exponential, and 0 is fixed.
+
+    Returns
+    -------
+    xarray.Dataset
+        For a share of time, the chance of that state at the moment; for a frequency or a rate of
+        money, its mean since the start; the total so far of each; and `status`.
+
+    Examples
+    --------
+    >>> import fastmaint as fm
+    >>> p = fm.example("stored_component") | {"strategy": "passive"}
+    >>> fm.transient("stored_component", p, [0, 0.5, 10]).working_share.values.round(3).tolist()
+    [0.0, 0.447, 0.545]
     """
-    return api.to_dataset(
-        prepare_transient(model, given(params, cases), times, start, duration_cv, outputs)
-    )
+    problem = prepare_transient(model, given(params, cases), times, start, duration_cv, outputs)
+    return api.to_dataset(problem)
 
 
 def prepare_transient(
@@ -57,19 +75,17 @@ def prepare_transient(
     times = np.asarray(times) if isinstance(times, xr.DataArray) else times
     if isinstance(times, str) or not isinstance(times, Iterable) or getattr(times, "ndim", 1) == 0:
         times = [times[()] if isinstance(times, np.ndarray) else times]
-    times = values.checked_list(
-        "times", times if hasattr(times, "__len__") else list(times), NON_NEGATIVE
-    )
-    params = declaration.with_options(
-        params, {"duration_cv": duration_cv, "start": start, "time": times}
-    )
+    times = times if hasattr(times, "__len__") else list(times)
+    times = values.checked_list("times", times, NON_NEGATIVE)
+    options = {"duration_cv": duration_cv, "start": start, "time": times}
+    params = declaration.with_options(params, options)
     params, pieces = piecewise_rates.split(params, dynamics.varying, float(times.max()))
     problem = prepare(_over_time(model), params, "transient", outputs)
     if any(item.name != "time" and "time" in item.dims for item in problem.inputs.fields):
         allowed = " and ".join(dynamics.varying) or "no input"
         raise InputError(f"in {model.name}, {allowed} can vary with time")
-    for name in dynamics.varying:
-        if piecewise_rates.has_pieces(pieces, dynamics.varying.index(name)):
+    for index, name in enumerate(dynamics.varying):
+        if piecewise_rates.has_pieces(pieces, index):
             problem.inputs.fixed[name] = "varies with time"
     return dataclasses.replace(problem, extra=pieces)
 
@@ -79,20 +95,15 @@ def _over_time(model: Model) -> Model:
     outputs, stems = [], {}
     for output in declaration.amount_outputs(model):
         total = declaration.total_of(output, "this time")
+        meaning = output.meaning.replace("long-run ", "")
         if dynamics.momentary or output.name in dynamics.shares:
-            meaning = output.meaning.replace("share of time", "chance of being").replace(
-                "long-run ", ""
-            )
-            kind, meaning = "now", f"{meaning}, at this time"
+            kind, meaning = "now", meaning.replace("share of time", "chance of being")
+            meaning += ", at this time"
         else:
-            kind, meaning = (
-                "mean",
-                f"{output.meaning.replace('long-run ', '')}, averaged since the start",
-            )
+            kind, meaning = "mean", f"{meaning}, averaged since the start"
+        steady = declaration.terms_of(output)
         for made, row in ((Output(output.name, output.unit, meaning), kind), (total, "total")):
-            terms = tuple(
-                Term(t.sign, t.price, f"{row}_{t.rate}") for t in declaration.terms_of(output)
-            )
+            terms = tuple(Term(t.sign, t.price, f"{row}_{t.rate}") for t in steady)
             optional = output.on_request and bool(output.terms)
             outputs.append(dataclasses.replace(made, terms=terms, on_request=optional))
             stems[made.name] = output.name
