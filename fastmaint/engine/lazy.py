@@ -1,7 +1,7 @@
 """A problem whose inputs are backed by dask, as dask arrays: a block for each block of the inputs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -27,13 +27,12 @@ def arrays(problem: Problem, eager: Eager) -> dict[str, Any]:
         # With every dimension in every input, the blocks arrive in the problem's own order.
         variables.append(variable.set_dims([*dims, *elements]).data)
     blank = [item.with_data(None, dims) for item in fields]
-    inputs = replace(problem.inputs, fields=blank, axes={}, labels=[])
     kinds = [object if dataset.option_names(problem, name) else float for name in problem.outputs]
     cores = ",".join(f"(e{index})" if item.sequence else "()" for index, item in enumerate(fields))
     names = [*problem.outputs, "status"]
     results = ",".join("(n)" if name in problem.sequences else "()" for name in names)
     found = dask.array.apply_gufunc(
-        _Block(replace(problem, inputs=inputs, coords={}), eager),
+        _Block(problem.with_inputs(fields=blank), eager),
         f"{cores}->{results}",
         *variables,
         output_dtypes=[*kinds, np.int8] if kinds else np.int8,
@@ -49,10 +48,10 @@ class _Block:
     eager: Eager
 
     def __call__(self, *blocks: np.ndarray) -> Any:
-        inputs, dims = self.problem.inputs, tuple(self.problem.sizes)
+        dims = tuple(self.problem.sizes)
         shape = np.broadcast_shapes(*(block.shape[: len(dims)] for block in blocks))
-        pairs = zip(inputs.fields, blocks, strict=True)
+        pairs = zip(self.problem.inputs.fields, blocks, strict=True)
         fields = [item.with_data(block, dims) for item, block in pairs]
-        inputs = replace(inputs, fields=fields, sizes=dict(zip(dims, shape, strict=True)))
-        found = tuple(self.eager(replace(self.problem, inputs=inputs), 1).values())
+        part = self.problem.with_inputs(fields=fields, sizes=dict(zip(dims, shape, strict=True)))
+        found = tuple(self.eager(part, 1).values())
         return found if len(found) > 1 else found[0]

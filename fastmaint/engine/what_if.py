@@ -43,5 +43,4 @@ def compute_with(problem: Problem, values: Mapping[str, np.ndarray], workers: in
         dims = tuple(dim for dim, size in zip(sizes, value.shape, strict=True) if size > 1)
         data = np.asarray(value, float).squeeze()
         fields.append(Field(name, *known[name], dims, data, rows=True))
-    inputs = replace(problem.inputs, fields=fields, sizes=sizes)
-    return compute(replace(problem, inputs=inputs), workers)[0]
+    return compute(problem.with_inputs(fields=fields, sizes=sizes), workers)[0]

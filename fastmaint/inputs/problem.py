@@ -46,6 +46,10 @@ class Problem:
         """The dimension of the sequence outputs."""
         return str(self.model.sequence if self.labels is None else self.labels.dims[0])
 
+    def with_inputs(self, **changes: Any) -> "Problem":
+        """On other points, and so without the labels of these."""
+        return replace(self, inputs=replace(self.inputs, axes={}, labels=[], **changes), coords={})
+
     def largest_count(self) -> float:
         """The most that the count can be: as given, or as far as the search goes."""
         count = self.model.count
@@ -147,9 +151,8 @@ def _read_bounds(model: Model, params: Mapping[str, Any], bounds: Any) -> Bounds
             if name not in model.decisions:
                 raise InputError(unknown("decision in bounds", name, model.decisions))
             if name in params:
-                raise InputError(
-                    f"{name} is given as a parameter and has bounds; drop one of the two"
-                )
+                mend = "drop one of the two"
+                raise InputError(f"{name} is given as a parameter and has bounds; {mend}")
             limits[name] = _read_pair(model.parameter[name], pair)
     mistakes.check()
     return limits
@@ -167,9 +170,8 @@ def _read_pair(decision: Parameter, pair: Any) -> tuple[float, float]:
         for given, end in zip(pair, _widest(decision), strict=True)
     )
     if low > high:
-        raise InputError(
-            f"bounds of {decision.name} are {shown(low)} and {shown(high)}, but the low one comes first"
-        )
+        ends = f"{shown(low)} and {shown(high)}"
+        raise InputError(f"bounds of {decision.name} are {ends}, but the low one comes first")
     return low, high
 
 
@@ -259,9 +261,8 @@ def _fit_count_to_sequences(inputs: Inputs, free: Bounds) -> None:
         else:
             needed = 1 if counts and counts.rows else inputs.known(count).max(initial=1)
         if needed > most:
-            raise InputError(
-                f"{count} reaches {shown(needed)}, but {item.name} has only {length} values by {along}"
-            )
+            given = f"{item.name} has only {length} values by {along}"
+            raise InputError(f"{count} reaches {shown(needed)}, but {given}")
 
 
 def _default_outputs(inputs: Inputs, task: str, needs: Needs, free: Bounds) -> tuple[str, ...]:
@@ -294,5 +295,4 @@ def part_of(problem: Problem, region: Mapping[str, slice]) -> Problem:
         for item in problem.inputs.fields
     ]
     sizes = {dim: len(range(size)[region[dim]]) for dim, size in problem.sizes.items()}
-    inputs = replace(problem.inputs, fields=fields, sizes=sizes, axes={}, labels=[], case_rows=None)
-    return replace(problem, inputs=inputs, coords={})
+    return problem.with_inputs(fields=fields, sizes=sizes, case_rows=None)

@@ -70,7 +70,7 @@ def _delay_time(model: str) -> Iterator[Figure]:
     yield Figure("best T at N = 6", "24", 7.609112, six.interval, MESH_DECISION, slip)
 
 
-# By n, and then by the time of an inspection: the availability and the intervals, printed and true.
+# The availability and then the intervals, by n: as printed, and true.
 TABLE_1 = {
     0: "0.9036 0.1794",
     1: "0.9084 0.1470 0.0803",
@@ -89,7 +89,7 @@ TRUE_TABLE_1 = {
     5: (0.9076022273, 0.1063041, 0.05612796, 0.04794492, 0.04349345, 0.04049224, 0.03823697),
     6: (0.9065449069, 0.1028312, 0.0541293, 0.0461327, 0.0417546, 0.0387828, 0.0365339, 0.0347129),
 }
-QUICKER = {  # and the true best n
+QUICKER = {  # the same for n = 2 by the time of an inspection, and the true best n
     1e-4: ("0.9287 0.1147 0.0619 0.0540", (0.9187024616, 0.1146616, 0.06187647, 0.05398673), 13),
     1e-5: ("0.9296 0.1132 0.0611 0.0533", (0.9197028283, 0.1131405, 0.06107991, 0.05333709), 47),
 }
