@@ -1,13 +1,11 @@
 """The values that a parameter may take."""
 
 import math
-import sys
+import numbers
 from dataclasses import dataclass
 from typing import Any
 
-from fastmaint.numerics import families
-
-LARGEST = sys.float_info.max
+from fastmaint.errors import InputError, refusal, unknown
 
 
 @dataclass(frozen=True)
@@ -37,6 +35,10 @@ def count_up_to(high: int, *, endless: bool = False) -> Range:
     return Range(1, high, text, whole=True, endless=endless)
 
 
+def whole(low: int, high: int) -> Range:
+    return Range(low, high, f"a whole number from {low:,} to {high:,}", whole=True)
+
+
 # Products of three inputs must not overflow, so sizes stop well short of what a float can hold.
 TINY, HUGE = 1e-100, 1e100
 POSITIVE = Range(TINY, HUGE, "a number above 0 (1e-100 to 1e100)")
@@ -62,29 +64,6 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Family:
-    """A family of distributions. Kernels see its code, a shape and a scale."""
-
-    code: int
-    shape: tuple[str, Range] | None
-    scale: tuple[str, Range]
-
-    @property
-    def numbers(self) -> dict[str, Range]:
-        return dict(number for number in (self.shape, self.scale) if number)
-
-
-FAMILIES = {
-    "exponential": Family(families.WEIBULL, None, ("mean", POSITIVE)),
-    "weibull": Family(families.WEIBULL, ("shape", between(0.05, 1e4)), ("scale", POSITIVE)),
-    "gamma": Family(families.GAMMA, ("shape", between(0.01, 1e6)), ("scale", POSITIVE)),
-    "loglogistic": Family(families.LOGLOGISTIC, ("shape", between(0.1, 1e4)), ("scale", POSITIVE)),
-    "lognormal": Family(families.LOGNORMAL, ("sigma", between(1e-4, 10)), ("median", POSITIVE)),
-    "normal": Family(families.NORMAL, ("sd", POSITIVE), ("mean", FINITE)),
-}
-
-
-@dataclass(frozen=True)
 class Distributions:
     """A distribution from one of these families."""
 
@@ -95,5 +74,21 @@ class Distributions:
         return f"a distribution ({', '.join(self.names)})"
 
 
-TIMES = Distributions(tuple(name for name in FAMILIES if name != "normal"))
-READINGS = Distributions(tuple(FAMILIES))
+def is_number(value: object) -> bool:
+    if type(value) in (int, float):  # the usual case, without an abstract class's cost
+        return True
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def number(name: str, value: Any, domain: Range | Options) -> float:
+    """A single value, as kernels see it."""
+    if isinstance(domain, Options):
+        if not isinstance(value, str):
+            raise refusal(name, value, domain.text)
+        if value not in domain.names:
+            raise InputError(unknown(name, str(value), domain.names))
+        return float(domain.code(value))
+    too_large = isinstance(value, int) and value.bit_length() > 1000
+    if too_large or not is_number(value) or not domain.holds(float(value)):
+        raise refusal(name, value, domain.text)
+    return float(value)

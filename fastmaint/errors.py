@@ -65,3 +65,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(name)[:100].lower(), known, n=1)
     mend = f"did you mean {nearest[0]!r}?" if nearest else f"choose from: {', '.join(known)}"
     return f"unknown {kind} {shown(name)}; {mend}"
+
+
+def refusal(name: str, value: object, allowed: str) -> InputError:
+    return InputError(f"{name} is {shown(value)}, but must be {allowed}")

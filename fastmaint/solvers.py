@@ -25,6 +25,7 @@ __all__ = [
 Function = Callable[[np.ndarray], float]
 Method = Callable[..., Any]
 Bounds = Sequence[tuple[float, float]]
+Solver = Callable[[Function, np.ndarray, Bounds], np.ndarray]
 
 
 class _Spent(Exception):
@@ -60,8 +61,7 @@ def _local(name: str, **options: float) -> Method:
     )
 
 
-def nelder_mead(fun: Function, x0: np.ndarray, bounds: Bounds) -> np.ndarray:
-    """SciPy's simplex method, which is local and takes no slopes.
+_SECTIONS = """
 
     Parameters
     ----------
@@ -78,76 +78,38 @@ def nelder_mead(fun: Function, x0: np.ndarray, bounds: Bounds) -> np.ndarray:
     Examples
     --------
     >>> import fastmaint as fm
-    >>> fm.solvers.nelder_mead(lambda x: 1 + (x[0] - 2) ** 2, [4.0], [(0, 5)]).round(2)
+    >>> fm.solvers.{name}(lambda x: 1 + (x[0] - 2) ** 2, [4.0], [(0, 5)]).round(2)
     array([2.])
     """
+
+
+def _documented(solver: Solver) -> Solver:
+    solver.__doc__ = f"{solver.__doc__}{_SECTIONS.format(name=solver.__name__)}"
+    return solver
+
+
+@_documented
+def nelder_mead(fun: Function, x0: np.ndarray, bounds: Bounds) -> np.ndarray:
+    """SciPy's simplex method, which is local and takes no slopes."""
     method = _local("Nelder-Mead", xatol=1e-9, fatol=1e-11, maxfev=10**6)
     return _in_unit_cube(method, fun, x0, bounds)
 
 
+@_documented
 def l_bfgs_b(fun: Function, x0: np.ndarray, bounds: Bounds) -> np.ndarray:
-    """SciPy's quasi-Newton method, which is local and takes slopes by differences.
-
-    Parameters
-    ----------
-    fun, x0, bounds
-        As for `nelder_mead`.
-
-    Returns
-    -------
-    numpy.ndarray
-        The best point that was tried.
-
-    Examples
-    --------
-    >>> import fastmaint as fm
-    >>> fm.solvers.l_bfgs_b(lambda x: 1 + (x[0] - 2) ** 2, [4.0], [(0, 5)]).round(2)
-    array([2.])
-    """
+    """SciPy's quasi-Newton method, which is local and takes slopes by differences."""
     return _in_unit_cube(_local("L-BFGS-B", ftol=1e-13, gtol=1e-9, maxfun=10**6), fun, x0, bounds)
 
 
+@_documented
 def powell(fun: Function, x0: np.ndarray, bounds: Bounds) -> np.ndarray:
-    """SciPy's method of line searches along conjugate directions.
-
-    Parameters
-    ----------
-    fun, x0, bounds
-        As for `nelder_mead`.
-
-    Returns
-    -------
-    numpy.ndarray
-        The best point that was tried.
-
-    Examples
-    --------
-    >>> import fastmaint as fm
-    >>> fm.solvers.powell(lambda x: 1 + (x[0] - 2) ** 2, [4.0], [(0, 5)]).round(2)
-    array([2.])
-    """
+    """SciPy's method of line searches along conjugate directions."""
     return _in_unit_cube(_local("Powell", xtol=1e-9, ftol=1e-11), fun, x0, bounds)
 
 
+@_documented
 def differential_evolution(fun: Function, x0: np.ndarray, bounds: Bounds) -> np.ndarray:
-    """SciPy's differential evolution, which is global. The starting point seeds it.
-
-    Parameters
-    ----------
-    fun, x0, bounds
-        As for `nelder_mead`.
-
-    Returns
-    -------
-    numpy.ndarray
-        The best point that was tried.
-
-    Examples
-    --------
-    >>> import fastmaint as fm
-    >>> fm.solvers.differential_evolution(lambda x: 1 + (x[0] - 2) ** 2, [4.0], [(0, 5)]).round(2)
-    array([2.])
-    """
+    """SciPy's differential evolution, which is global. The starting point seeds it."""
     rng = np.random.default_rng(np.asarray(x0, float).view(np.uint64))  # each start has its own
 
     def method(scipy: Any, fun: Function, x0: np.ndarray, bounds: Bounds) -> None:
@@ -156,25 +118,9 @@ def differential_evolution(fun: Function, x0: np.ndarray, bounds: Bounds) -> np.
     return _in_unit_cube(method, fun, x0, bounds)
 
 
+@_documented
 def direct(fun: Function, x0: np.ndarray, bounds: Bounds) -> np.ndarray:
-    """SciPy's DIRECT, which is global. It ignores the starting point, so every start gives one run.
-
-    Parameters
-    ----------
-    fun, x0, bounds
-        As for `nelder_mead`.
-
-    Returns
-    -------
-    numpy.ndarray
-        The best point that was tried.
-
-    Examples
-    --------
-    >>> import fastmaint as fm
-    >>> fm.solvers.direct(lambda x: 1 + (x[0] - 2) ** 2, [4.0], [(0, 5)]).round(2)
-    array([2.])
-    """
+    """SciPy's DIRECT, which is global. It ignores the starting point, so every start gives one run."""
     most = min(getattr(fun, "budget", 10**5), 10**5)
 
     def method(scipy: Any, fun: Function, _: np.ndarray, bounds: Bounds) -> None:

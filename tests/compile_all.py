@@ -5,6 +5,8 @@ from concurrent.futures import ProcessPoolExecutor
 from helpers import with_policy
 
 import fastmaint as fm
+from fastmaint.distributions import CODES
+from fastmaint.distributions.dispatch import load_family
 from fastmaint.models import MODELS
 
 
@@ -15,9 +17,11 @@ def compile_model(name):
         fm.transient(name, with_policy(name), [0])
 
 
-def compile_own_model():
+def compile_the_rest():
     from custom.test_own_models import SOURCE, declared
 
+    for code in CODES.values():
+        load_family(code)
     model = declared(SOURCE)
     fm.optimize(model, fm.example(model))
     fm.problems("minimal_repair", 1)
@@ -25,6 +29,6 @@ def compile_own_model():
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
-        own = pool.submit(compile_own_model)
+        own = pool.submit(compile_the_rest)
         list(pool.map(compile_model, MODELS))
         own.result()

@@ -9,9 +9,9 @@ from click.testing import CliRunner
 
 import fastmaint as fm
 from fastmaint.cli import main
-from fastmaint.domains import FAMILIES
+from fastmaint.distributions import declared
 from fastmaint.models import MODELS
-from fastmaint.models.contract import MONEY_RATE, RATE, TIME
+from fastmaint.models.units import MONEY_RATE, RATE, TIME
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "fastmaint"]
@@ -40,7 +40,7 @@ def drawn_distribution(rng, family, size, typical):
     limits = {"weibull": (0.6, 10), "gamma": (0.5, 30), "lognormal": (0.15, 1.3)}
     shape = log_uniform(rng, *limits.get(family, (1.5, 10)), size)
     scale = typical / shape if family == "gamma" else typical + 0 * shape
-    return dict(zip(["family", *FAMILIES[family].numbers], [family, shape, scale], strict=True))
+    return dict(zip(["family", *declared(family).numbers], [family, shape, scale], strict=True))
 
 
 def unit_factor(unit, factor):
@@ -53,7 +53,7 @@ def in_time_unit(model, params, factor):
     for name, value in params.items():
         scale = unit_factor(MODELS[model].parameter[name].unit, factor)
         if isinstance(value, dict):
-            key = FAMILIES[value["family"]].scale[0]
+            key = declared(value["family"]).scale.name
             result[name] = value | {key: value[key] * scale}
         else:
             result[name] = value if scale == 1 else value * scale

@@ -13,11 +13,12 @@ import xarray as xr
 from fastmaint import models
 from fastmaint.engine import dataset, threads
 from fastmaint.engine.compute import aligned, compute
-from fastmaint.errors import AnalysisWarning, InputError
+from fastmaint.errors import AnalysisWarning, InputError, refusal
 from fastmaint.inputs import uncertain, values
 from fastmaint.inputs.problem import Problem, part_of, prepare
 from fastmaint.inputs.uncertain import SAMPLE, Spread
-from fastmaint.models.contract import UNITS, Model
+from fastmaint.models.contract import Model
+from fastmaint.models.units import UNITS
 from fastmaint.runs.chunks import cut
 from fastmaint.runs.job import GridJob
 from fastmaint.runs.memory import in_memory
@@ -155,7 +156,7 @@ def problem_for(request: Request, task: str, spreads: Spreads | None = None) -> 
     bounds, objective, outputs = request.bounds, request.objective, request.outputs
     model, spreads = models.find(request.model), spreads or {}
     if task not in ("evaluate", "optimize"):
-        raise values.refusal("task", task, '"evaluate" or "optimize"')
+        raise refusal("task", task, '"evaluate" or "optimize"')
     if task == "evaluate" and (bounds or objective):
         raise InputError('bounds and objective go with task = "optimize"')
 

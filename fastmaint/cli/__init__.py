@@ -59,8 +59,27 @@ def main() -> None:
             stream.reconfigure(errors="replace")
 
 
+def _load_models(context: click.Context, option: click.Parameter, paths: tuple[Path, ...]) -> None:
+    for path in paths:
+        from fastmaint.custom.files import load_models
+
+        load_models(path)
+
+
+_own_models = click.option(
+    "--models",
+    metavar="FILE.py",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    multiple=True,
+    callback=_load_models,
+    expose_value=False,
+    help="Run this Python file, and know the models in it by their names.",
+)
+
+
 @main.command()
 @click.argument("model", required=False)
+@_own_models
 def models(model: str | None) -> None:
     """List the models, or one model's parameters and outputs."""
     from fastmaint.cli import catalogue
@@ -70,6 +89,7 @@ def models(model: str | None) -> None:
 
 @main.command()
 @click.argument("model")
+@_own_models
 def init(model: str) -> None:
     """Print a commented study that runs as it is."""
     from fastmaint.models import find
@@ -98,6 +118,7 @@ def reproduce(model: str | None) -> None:
 @click.option("--dry-run", is_flag=True, help="Print the size and a measured time; write nothing.")
 @click.option("--overwrite", is_flag=True, help="Replace a fastmaint result that is there.")
 @click.option("--quiet", "-q", is_flag=True, help="Show no progress bar.")
+@_own_models
 def run(
     study: str,
     out: str | None,
@@ -169,6 +190,7 @@ def export(result: str, file: Path, overwrite: bool, partial: bool) -> None:
 @click.argument("result")
 @click.option("--out", type=click.Path(path_type=Path), default="report.html", show_default=True)
 @click.option("--overwrite", is_flag=True, help="Replace the file even if it is not a report.")
+@_own_models
 def report(result: str, out: Path, overwrite: bool) -> None:
     """Write one HTML page: the recommendation, plots, warnings and inputs."""
     from fastmaint.report.page import write_report

@@ -6,8 +6,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from fastmaint.models import MODELS, find, installed
-from fastmaint.models.contract import UNITS
+from fastmaint.models import FROM_FILES, MODELS, find, installed
+from fastmaint.models.units import UNITS
 
 if TYPE_CHECKING:
     from fastmaint.papers.figures import Check
@@ -22,8 +22,8 @@ def columns(rows: Sequence[Sequence[str]], indent: str = "  ") -> str:
 
 
 def overview() -> str:
-    rows = [(model.name, model.title) for model in MODELS.values()]
-    others = {name: point for name, point in installed().items() if name not in MODELS}
+    rows = [(model.name, model.title) for model in (MODELS | FROM_FILES).values()]
+    others = {name: point for name, point in installed().items() if name not in MODELS | FROM_FILES}
     rows += [(name, f"Installed from {point.value}") for name, point in others.items()]
     table = columns(rows, indent="")
     return f"{table}\n\n`fastmaint models MODEL` lists its inputs; `fastmaint init MODEL` starts a study."
@@ -32,7 +32,8 @@ def overview() -> str:
 def describe(name: str) -> str:
     model = find(name)
     source = f"\nSource: {model.source}." if model.source else ""
-    parts = [f"{model.name}: {model.title}.{source}"]
+    reference = "\n" + textwrap.fill(model.reference, 100) if model.reference else ""
+    parts = [f"{model.name}: {model.title}.{source}{reference}"]
     for role, heading in HEADINGS.items():
         rows = []
         for p in model.parameters:

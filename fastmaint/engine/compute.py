@@ -6,12 +6,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fastmaint.engine import passes, pricing
+from fastmaint.engine import linear_prices, passes, pricing
 from fastmaint.engine.passes import Pass, Source, Terms
 from fastmaint.inputs import values
 from fastmaint.inputs.parameters import Field
 from fastmaint.inputs.problem import Problem, usable_length
-from fastmaint.kernels import tiles
+from fastmaint.kernels import tile_loop
 from fastmaint.models.contract import ENDLESS, Model
 from fastmaint.status import INVALID
 
@@ -29,6 +29,8 @@ def compute(problem: Problem, workers: int) -> tuple[Arrays, int]:
     if fused or problem.task in ("optimize", "simulate"):
         work.sources += prices
         results, status = passes.run(work, ndim, workers)
+    elif not any(output.terms for output in problem.model.outputs):
+        results, status = linear_prices.run(work, prices, ndim, workers)
     else:
         results, status = _solve_then_price(work, prices, ndim, workers)
     if invalid is not None and invalid.any():
@@ -85,7 +87,8 @@ def _terms(model: Model, name: str, sign: int = 1) -> Terms:
 def first_pass(problem: Problem) -> tuple[Pass, list[Source], np.ndarray | None]:
     """The pass over the physics, the prices that vary, and the points whose sequences are too short."""
     model, dims = problem.model, list(problem.sizes)
-    template = [math.nan] * model.height
+    rows = [*problem.inputs.numbers, *(item.row for item in problem.inputs.fields)]
+    template = [math.nan] * max(model.height, max(rows, default=0) + 1)
     for parameter in model.parameters:
         if parameter.role == "price":
             template[model.row[parameter.name]] = 0.0
@@ -93,26 +96,23 @@ def first_pass(problem: Problem) -> tuple[Pass, list[Source], np.ndarray | None]
         template[row] = number
     for name, (low, _) in problem.bounds.items():
         template[model.row[name]] = max(low, 1.0)
-    kernels = model.load()
+    kernels = model.load(problem.task)
     work = Pass(
-        tiles.SHARED,
+        tile_loop.SHARED,
         template,
         [],
         {name: _terms(model, name) for name in problem.outputs if name not in problem.sequences},
         seconds_each(problem),
-        (
-            kernels.solve,
-            None if problem.task == "evaluate" else getattr(kernels, "probe", None),
-            None,
-        ),
+        kernels,
+        problem.inputs.families,
         len(model.rates),
-        extra=getattr(kernels, "table", problem.extra),
+        extra=problem.extra if kernels.table is None else kernels.table,
     )
     if problem.sequences:
-        work.mode, work.lists, work.length = tiles.OWN, problem.sequences, problem.length
+        work.mode, work.lists, work.length = tile_loop.OWN, problem.sequences, problem.length
     if problem.objective:
-        work.mode, sign = tiles.SEARCH, 1 if model.output[problem.objective].goal == "max" else -1
-        work.kernels = (*work.kernels[:2], kernels.optimize)
+        work.mode = tile_loop.SEARCH
+        sign = 1 if model.output[problem.objective].goal == "max" else -1
         work.objective = _terms(model, problem.objective, sign)
         work.bounds = {model.row[name]: pair for name, pair in problem.bounds.items()}
 
@@ -149,7 +149,7 @@ def first_pass(problem: Problem) -> tuple[Pass, list[Source], np.ndarray | None]
     else:  # the columns are not counts
         work.count_row = -1
         work.sources.append(count)
-    if work.mode == tiles.SEARCH:
+    if work.mode == tile_loop.SEARCH:
         # Neighbours that differ only in price may share the solves of their scans.
         physics = _shape(work.sources, len(dims))
         work.inner = [dim for dim, size in enumerate(problem.sizes.values()) if size > physics[dim]]
@@ -177,10 +177,10 @@ def _add_count(work: Pass, count: Source, ndim: int) -> None:
     physics = _shape(work.sources, ndim)
     apart = all(1 in sizes for sizes in zip(physics, count.data.shape, strict=True))
     allowed = count.domain is None or values.holds(count.domain, count.data).all()
-    if work.mode == tiles.SHARED and apart and allowed:
+    if work.mode == tile_loop.SHARED and apart and allowed:
         work.counts, work.template[count.row] = count.data, count.data.max()
     else:
-        work.mode = tiles.OWN if work.mode == tiles.SHARED else work.mode
+        work.mode = tile_loop.OWN if work.mode == tile_loop.SHARED else work.mode
         work.sources.append(count)
 
 
@@ -204,6 +204,8 @@ def _solve_then_price(
     row = {rate: len(work.template) + index for index, rate in enumerate(rates)}
     sources = prices + [Source(row[rate], solved[rate]) for rate in rates]
     outputs = {name: tuple((s, p, row[r]) for s, p, r in terms) for name, terms in priced.items()}
-    second = Pass(tiles.PRICE, work.template + [0.0] * len(rates), sources, outputs, 1e-9)
+    second = Pass(
+        tile_loop.PRICE, work.template + [0.0] * len(rates), sources, outputs, passes.SECONDS_A_TERM
+    )
     more, later = passes.run(second, ndim, workers)
     return results | more, _worse(status, later)

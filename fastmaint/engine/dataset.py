@@ -15,7 +15,7 @@ from fastmaint.inputs import values
 from fastmaint.inputs.cases import CASE
 from fastmaint.inputs.parameters import Field
 from fastmaint.inputs.problem import Problem
-from fastmaint.models.contract import UNITS
+from fastmaint.models.units import UNITS
 
 FEW = 10  # bad rows, which a warning names
 

@@ -1,5 +1,6 @@
 """One pass of the tile loop over broadcast arrays: laying out its tables, and shaping its results."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,13 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmaint.compiler.jit import Entry
+from fastmaint.distributions.dispatch import load_family
 from fastmaint.domains import Range
 from fastmaint.engine import threads
-from fastmaint.kernels import tiles
+from fastmaint.kernels import tile_loop
+from fastmaint.kernels.interface import Context, Kernels
+from fastmaint.kernels.search.line import search_kernel
 
 Terms = tuple[tuple[int, int, int], ...]  # sign, price row, rate; -1 for no price or no rate
 SHORT_RUN = 32
+SECONDS_A_TERM = 1e-9
 
 
 class Source(NamedTuple):
@@ -32,7 +36,8 @@ class Pass:
     sources: list[Source]
     outputs: Mapping[str, Terms]
     seconds_each: float
-    kernels: tuple[Entry | None, ...] = (None, None, None)  # solve, probe and optimize
+    kernels: Kernels | None = None
+    families: Sequence[int] = ()  # the codes of the distributions
     rates: int = 0
     count_row: int = -1
     counts: np.ndarray | None = None  # for SHARED: every dimension, like a source
@@ -44,6 +49,28 @@ class Pass:
     sequences: dict[int, tuple[int, int]] = field(default_factory=dict)
     bounds: dict[int, tuple[float, float]] = field(default_factory=dict)
     inner: Sequence[int] = ()  # the dimensions to run fastest, the very fastest last
+
+    def address_of(self, kernel: str) -> int:
+        entry = getattr(self.kernels, kernel, None)
+        return entry.address if entry else 0
+
+    def context(self, terms: Sequence[tuple[int, int, int]], length: int) -> Context:
+        """With all its code loaded into this process."""
+        for code in self.families:
+            load_family(code)
+        return Context(
+            wanted=sum({1 << rate for _, _, rate in terms if 0 <= rate < self.rates}),
+            length=length,
+            objective=np.array([rate for _, _, rate in self.objective], np.int64),
+            weights=np.zeros((0, 0)),  # each thread makes its own
+            sequences=_by_row(self.sequences, len(self.template), 0),
+            bounds=_by_row(self.bounds, len(self.template), math.nan),
+            solve=self.address_of("solve"),
+            callback=self.address_of("callback"),
+            search=search_kernel.address if self.objective else 0,
+            times=self.times,
+            extra=self.extra,
+        )
 
 
 def run(work: Pass, ndim: int, workers: int) -> tuple[dict[str, np.ndarray], np.ndarray | None]:
@@ -58,43 +85,37 @@ def run(work: Pass, ndim: int, workers: int) -> tuple[dict[str, np.ndarray], np.
 
     flat = {name: np.empty((given.size, points)) for name in work.outputs}
     status = np.zeros((given.size, points), np.int8)  # pages that stay zero are never touched
-    terms = list(work.objective)
-    sinks = [(0, 0, len(terms), 0)]
+    terms, sinks = list(work.objective), []
     for name, parts in work.outputs.items():
-        sinks.append((_address(flat[name]), len(terms), len(terms) + len(parts), 0))
+        sinks.append((_address(flat[name]), len(terms), len(terms) + len(parts), False))
         terms += parts
-    wanted = sum({1 << rate for _, _, rate in terms if 0 <= rate < work.rates})
     elements = np.empty((len(work.lists) * work.length, points))
-    for index in range(len(elements)):
-        sinks.append((_address(elements) + 8 * index * points, len(terms), len(terms) + 1, 1))
+    context = work.context(terms, len(elements))
+    for index, row in enumerate(elements):
+        sinks.append((_address(row), len(terms), len(terms) + 1, True))
         terms.append((1, -1, work.rates + index))
 
-    template, sources, limits = _input_tables(work, order)
-    seconds = work.seconds_each + 1e-9 * given.size * len(terms)
-    tables = tiles.Work(
+    seconds = work.seconds_each + SECONDS_A_TERM * given.size * len(terms)
+    template, sources, strides = _input_tables(work, order)
+    tables = tile_loop.Work(
         work.mode,
         work.count_row,
         work.rates,
-        wanted,
-        len(elements),
         threads.batch_size(points, seconds, workers),
+        work.address_of("optimize"),
         _address(status),
         template,
         np.array([shape[dim] for dim in order] or [1], np.int64),
         sources,
-        limits,
+        strides,
         counts,
         columns.astype(np.int64),
-        np.array(terms, np.int64).reshape(-1, 3),
-        np.array(sinks, np.int64),
-        _by_row(work.sequences, len(template), 0),
-        _by_row(work.bounds, len(template), math.nan),
-        work.times,
-        work.extra,
+        np.array(terms, tile_loop.TERM),
+        np.array(sinks, tile_loop.SINK),
     )
-    drive = tiles.drive.compiled
-    kernels = [kernel.address if kernel else 0 for kernel in work.kernels]
-    flagged = threads.share(lambda *turn: drive(*kernels, tables, *turn), points, seconds, workers)
+    tile_loop.drive.load()
+    drive = functools.partial(tile_loop.drive, tables, context)
+    flagged = threads.share(drive, points, seconds, workers)
 
     memory = [dim for dim in range(ndim) if given.shape[dim] > 1] + order
     whole = np.broadcast_shapes(shape, given.shape)
@@ -127,21 +148,17 @@ def _walk_order(shape: Sequence[int], inner: Sequence[int]) -> list[int]:
 
 
 def _input_tables(work: Pass, order: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    template, sources, limits = list(work.template), [], []
+    template, sources, strides = list(work.template), [], []
     for row, data, domain, extra in work.sources:
-        strides = [data.strides[dim] * (data.shape[dim] > 1) for dim in order] or [0]
-        sources.append((row, _address(data), domain is not None, *strides))
+        strides.append([data.strides[dim] * (data.shape[dim] > 1) for dim in order] or [0])
         if domain is None:
-            template[row] = data.flat[0]
-            limits.append((0.0,) * 5)
+            template[row], check = data.flat[0], (False, False, 0.0, 0.0)
         else:
             template[row] = min(max(1.0, domain.low), domain.high)
-            limits.append((domain.low, domain.high, domain.whole, extra, template[row]))
-    return (
-        np.array(template).reshape(-1, 1),
-        np.array(sources, np.int64).reshape(-1, tiles.STRIDES + max(len(order), 1)),
-        np.array(limits).reshape(-1, 5),
-    )
+            check = True, domain.whole, domain.low, domain.high
+        sources.append((row, _address(data), *check, extra, template[row]))
+    by_source = np.array(strides, np.int64).reshape(-1, max(len(order), 1))
+    return np.array(template, float), np.array(sources, tile_loop.SOURCE), by_source
 
 
 def _by_row(pairs: Mapping[int, tuple], height: int, blank: float) -> np.ndarray:

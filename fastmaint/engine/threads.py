@@ -9,8 +9,8 @@ from concurrent.futures import ThreadPoolExecutor, wait
 import numba
 import numpy as np
 
-from fastmaint.compiler.lanes import WIDTH
-from fastmaint.kernels.interface import TILE
+from fastmaint.compiler import WIDTH
+from fastmaint.compiler.tiles import TILE
 
 WORTH_THREADS = 3e-4  # seconds of work, below which waking threads costs more than it saves
 BATCHES_A_TURN = 8

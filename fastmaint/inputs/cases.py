@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fastmaint.domains import Distributions, Options
-from fastmaint.errors import InputError, Mistakes, shown
-from fastmaint.inputs import values
+from fastmaint.domains import Distributions, Options, is_number
+from fastmaint.errors import InputError, Mistakes, refusal, shown
 from fastmaint.models.contract import Model, Parameter
 from fastmaint.tables import headers, numerals
 from fastmaint.tables.table import Table
@@ -32,7 +31,7 @@ def as_table(cases: Any) -> Table:
     if isinstance(cases, Table):
         return cases
     if not isinstance(cases, pd.DataFrame):
-        raise values.refusal("cases", cases, "a pandas DataFrame")
+        raise refusal("cases", cases, "a pandas DataFrame")
     named = any(name is not None for name in cases.index.names) or cases.index.nlevels > 1
     apart = [name for name in cases.index.names if name not in cases.columns]
     frame = cases
@@ -171,7 +170,7 @@ def _stored_number(cell: Any) -> float:
     if type(cell) is float:
         return cell
     try:
-        return float(cell) if values.is_number(cell) or type(cell).__name__ == "Decimal" else np.nan
+        return float(cell) if is_number(cell) or type(cell).__name__ == "Decimal" else np.nan
     except (OverflowError, ValueError):
         return np.nan
 

@@ -9,10 +9,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fastmaint.domains import Distributions, Options, Range, count_up_to
-from fastmaint.errors import InputError, Mistakes, unknown
+from fastmaint.distributions import CODES, declared
+from fastmaint.distributions.dispatch import family_row
+from fastmaint.distributions.reading import distribution
+from fastmaint.domains import Distributions, Options, Range, count_up_to, number
+from fastmaint.errors import InputError, Mistakes, refusal, unknown
 from fastmaint.inputs import cases, values
-from fastmaint.models.contract import PURE, Model, Parameter
+from fastmaint.inputs.slots import extra_row, numbers_of
+from fastmaint.models.contract import Model, Parameter
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class Inputs:
     given: set[str] = field(default_factory=set)
     numbers: dict[int, float] = field(default_factory=dict)  # by row
     fields: list[Field] = field(default_factory=list)
+    families: list[int] = field(default_factory=list)  # the distributions' codes
     sizes: dict[str, int] = field(default_factory=dict)
     axes: dict[str, xr.Variable] = field(default_factory=dict)
     labels: list[xr.Dataset] = field(default_factory=list)  # coordinates that DataArrays brought
@@ -59,29 +64,26 @@ class Inputs:
     def add(self, parameter: Parameter, value: Any) -> None:
         name, row, domain = parameter.name, self.model.row[parameter.name], parameter.domain
         if isinstance(domain, Distributions):
-            family_name, family, numbers = values.distribution(name, value, domain)
-            self.fixed[f"{name}_family"] = family_name
-            self.numbers |= {row: family.code, row + 1: 1.0}
-            mistakes = Mistakes()
-            for key, item in numbers.items():
-                scale = key == family.scale[0]
-                pure = not scale and key != "sd"
-                part = dataclasses.replace(
-                    parameter,
-                    meaning=f"{key} of the {parameter.meaning}",
-                    unit=PURE if pure else parameter.unit,
-                )
-                with mistakes:
-                    self._add_numbers(
-                        f"{name}_{key}", part, row + 1 + scale, family.numbers[key], item
-                    )
-            mistakes.check()
+            self._add_distribution(name, row, *distribution(name, value, domain))
         elif (
             isinstance(domain, Range) and (elements := self._elements(parameter, value)) is not None
         ):
             self._add_sequence(parameter, row, domain, elements)
         else:
             self._add_numbers(name, parameter, row, domain, value)
+
+    def _add_distribution(
+        self, name: str, row: int, family: str, numbers: Mapping[str, Any]
+    ) -> None:
+        self.fixed[f"{name}_family"] = family
+        self.families.append(CODES[family])
+        rows_to_extra = extra_row(self.model, name) - row if declared(family).extra else 0
+        self.numbers |= {row: family_row(CODES[family], rows_to_extra), row + 1: 1.0}
+        mistakes, slots = Mistakes(), numbers_of(self.model, name, family)
+        for key, item in numbers.items():
+            with mistakes:
+                self._add_numbers(f"{name}_{key}", *slots[key], item)
+        mistakes.check()
 
     def _elements(self, parameter: Parameter, value: Any) -> Any:
         """The value as a sequence, if that is how it is given."""
@@ -119,10 +121,10 @@ class Inputs:
                 attrs = {"long_name": parameter.meaning, "units": parameter.unit}
                 self.axes[name] = xr.Variable((name,), _as_written(data, domain), attrs)
         else:
-            self.numbers[row] = number = values.number(name, value, domain)
-            whole = isinstance(domain, Range) and domain.whole and number < math.inf
+            self.numbers[row] = one = number(name, value, domain)
+            whole = isinstance(domain, Range) and domain.whole and one < math.inf
             self.fixed[name] = (
-                str(value) if isinstance(domain, Options) else int(number) if whole else number
+                str(value) if isinstance(domain, Options) else int(one) if whole else one
             )
 
     def _add_sequence(self, parameter: Parameter, row: int, domain: Range, value: Any) -> None:
@@ -138,7 +140,7 @@ class Inputs:
                 return
             value = value.to_numpy()
         if isinstance(value, str) or not (isinstance(value, Sequence) or np.ndim(value)):
-            raise values.refusal(name, value, f"a list with a value for each {along}")
+            raise refusal(name, value, f"a list with a value for each {along}")
         if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind == "f":
             padding = np.argmax(~np.isnan(value[::-1])) if len(value) else 0
             value = value[: len(value) - padding]  # as one case cut from a result has
@@ -209,7 +211,7 @@ def _with_numbers_in_place(
         with mistakes:
             whole = known.get(owner, {})
             if not isinstance(whole, Mapping):
-                family, _, numbers = values.distribution(owner, whole, domain)
+                family, numbers = distribution(owner, whole, domain)
                 whole = {"family": family} | numbers
             known[owner] = {**whole, key: value}
     return known

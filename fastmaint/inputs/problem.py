@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from fastmaint import models
-from fastmaint.domains import Options, Range
-from fastmaint.errors import InputError, Mistakes, shown, unknown
+from fastmaint.domains import Options, Range, is_number, number
+from fastmaint.errors import InputError, Mistakes, refusal, shown, unknown
 from fastmaint.inputs import values
 from fastmaint.inputs.parameters import Field, Inputs, read_inputs
 from fastmaint.models.contract import Model, Needs, Parameter
@@ -102,7 +102,7 @@ def prepare(
     """Check everything that can be checked before any work, and raise all the mistakes together."""
     model, mistakes = models.find(model), Mistakes()
     if not isinstance(params, Mapping):
-        raise values.refusal("params", params, "a mapping from names to values")
+        raise refusal("params", params, "a mapping from names to values")
     limits: Bounds = {}
     with mistakes:
         limits = _read_bounds(model, params, bounds)
@@ -144,7 +144,7 @@ def _is_given_as_array(inputs: Inputs, name: str) -> bool:
 
 def _read_bounds(model: Model, params: Mapping[str, Any], bounds: Any) -> Bounds:
     if bounds is not None and not isinstance(bounds, Mapping):
-        raise values.refusal("bounds", bounds, "a mapping from decisions to (low, high)")
+        raise refusal("bounds", bounds, "a mapping from decisions to (low, high)")
     limits, mistakes = {}, Mistakes()
     for name, pair in (bounds or {}).items():
         with mistakes:
@@ -164,9 +164,9 @@ def _read_pair(decision: Parameter, pair: Any) -> tuple[float, float]:
         raise InputError(f"{decision.name} takes no bounds; give it as a parameter to fix it")
     flat = isinstance(pair, list | tuple | np.ndarray) and getattr(pair, "ndim", 1) == 1
     if not flat or len(pair) != 2:
-        raise values.refusal(f"bounds of {decision.name}", pair, "a pair: low, high")
+        raise refusal(f"bounds of {decision.name}", pair, "a pair: low, high")
     low, high = (
-        end if values.is_number(given) and given == end else values.number(name, given, domain)
+        end if is_number(given) and given == end else number(name, given, domain)
         for given, end in zip(pair, _widest(decision), strict=True)
     )
     if low > high:
@@ -192,7 +192,7 @@ def _read_outputs(model: Model, task: str, outputs: Iterable[str] | None) -> tup
     if outputs is None:
         return None
     if not isinstance(outputs, Iterable):
-        raise values.refusal("outputs", outputs, "a list of names")
+        raise refusal("outputs", outputs, "a list of names")
     names = [outputs] if isinstance(outputs, str) else list(outputs)
     known = [*model.output, *model.decisions, "status"]
     if not names:
@@ -206,7 +206,7 @@ def _read_objective(model: Model, objective: str | None) -> str:
     if objective is None:
         return model.objectives[0]
     if not isinstance(objective, str) or objective not in model.objectives:
-        raise values.refusal("objective", objective, " or ".join(map(repr, model.objectives)))
+        raise refusal("objective", objective, " or ".join(map(repr, model.objectives)))
     return objective
 
 

@@ -1,12 +1,14 @@
 """The single numbers among a model's inputs, by the names that users give them."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from fastmaint.domains import FAMILIES, Distributions, Options, Range, count_up_to
-from fastmaint.inputs.problem import Problem
-from fastmaint.models.contract import PURE, Model, Parameter
+from fastmaint.distributions import CODES, declared
+from fastmaint.domains import Distributions, Options, Range, count_up_to
+from fastmaint.models.contract import Model, Parameter
+from fastmaint.models.units import PURE
 
 
 class Slot(NamedTuple):
@@ -17,21 +19,37 @@ class Slot(NamedTuple):
     domain: Range
 
 
+def extra_row(model: Model, name: str) -> int:
+    """Where a distribution's third number lies, if its family has one."""
+    names = [p.name for p in model.parameters if isinstance(p.domain, Distributions)]
+    return model.height + names.index(name)
+
+
+@functools.lru_cache(64)
+def numbers_of(model: Model, name: str, family: str) -> dict[str, Slot]:
+    """A distribution's slots, by the names of its family's numbers."""
+    whole, row, known, found = model.parameter[name], model.row[name], declared(family), {}
+    places = row + 1, row + 2, extra_row(model, name)
+    for number, place in zip((known.shape, known.scale, known.extra), places, strict=True):
+        if number:
+            meaning = f"{number.name} of the {whole.meaning}"
+            unit = whole.unit if number.has_unit else PURE
+            found[number.name] = Slot(
+                dataclasses.replace(whole, meaning=meaning, unit=unit), place, number.domain
+            )
+    return found
+
+
 def slots(model: Model, families: Mapping[str, Any]) -> dict[str, Slot]:
     """By name. `families` holds `<parameter>_family` for each distribution that is given."""
-    found = {}
+    found: dict[str, Slot] = {}
     for parameter in model.parameters:
         name, row, domain = parameter.name, model.row[parameter.name], parameter.domain
-        if isinstance(domain, Distributions) and (
-            family := FAMILIES.get(families.get(f"{name}_family", ""))
-        ):
-            for key, limits in family.numbers.items():
-                scale = key == family.scale[0]
-                unit = parameter.unit if scale or key == "sd" else PURE
-                part = dataclasses.replace(
-                    parameter, meaning=f"{key} of the {parameter.meaning}", unit=unit
-                )
-                found[f"{name}_{key}"] = Slot(part, row + 1 + scale, limits)
+        family: Any = families.get(f"{name}_family")
+        if isinstance(domain, Distributions) and family in CODES:
+            found |= {
+                f"{name}_{key}": slot for key, slot in numbers_of(model, name, family).items()
+            }
         elif isinstance(domain, Options):
             found[name] = Slot(parameter, row, count_up_to(len(domain.names)))
         elif isinstance(domain, Range) and parameter.by_element != "must":
@@ -39,5 +57,5 @@ def slots(model: Model, families: Mapping[str, Any]) -> dict[str, Slot]:
     return found
 
 
-def slots_of(problem: Problem) -> dict[str, Slot]:
+def slots_of(problem: Any) -> dict[str, Slot]:
     return slots(problem.model, problem.inputs.fixed)

@@ -8,18 +8,14 @@ import numpy as np
 import xarray as xr
 
 from fastmaint import models
-from fastmaint.domains import (
-    FAMILIES,
-    FINITE,
-    POSITIVE,
-    READINGS,
-    Options,
-    Range,
-)
-from fastmaint.errors import InputError, Mistakes, shown, unknown
-from fastmaint.inputs import designs, values
+from fastmaint.distributions import CODES, READINGS, declared
+from fastmaint.distributions.reading import distribution
+from fastmaint.domains import FINITE, POSITIVE, Options, number, whole
+from fastmaint.errors import InputError, Mistakes, refusal, shown, unknown
+from fastmaint.inputs import designs
 from fastmaint.inputs.slots import Slot, slots
-from fastmaint.models.contract import UNITS, Model
+from fastmaint.models.contract import Model
+from fastmaint.models.units import UNITS
 
 SAMPLE = "sample"
 MOST_SAMPLES = 1 << 22  # that are held in memory at once
@@ -40,9 +36,7 @@ class Spread:
     numbers: Mapping[str, Any]
 
     def quantile(self, chance: np.ndarray) -> np.ndarray:
-        if (
-            self.slot.domain.whole and self.family == "uniform"
-        ):  # so that the ends get their full share
+        if self.slot.domain.whole and self.family == "uniform":  # the ends get their full share
             low, high = self.numbers["low"], self.numbers["high"]
             return np.minimum(np.floor(low + chance * (high - low + 1)), high)
         with np.errstate(all="ignore"):
@@ -59,43 +53,25 @@ class Spread:
 
 
 def _quantile(family: str, given: Mapping[str, Any], chance: np.ndarray) -> Any:
-    from scipy import special, stats
+    if family in CODES:
+        return declared(family).quantile(chance, **given)
+    if family == "frozen":
+        return given["frozen"].ppf(chance)
+    low, high = given["low"], given["high"]
+    if family == "triangular":
+        from scipy import stats
 
-    match family:
-        case "uniform":
-            return np.minimum(given["low"] + chance * (given["high"] - given["low"]), given["high"])
-        case "loguniform":
-            return np.minimum(
-                given["low"] * (given["high"] / given["low"]) ** chance, given["high"]
-            )
-        case "triangular":
-            width = given["high"] - given["low"]
-            return stats.triang.ppf(
-                chance, (given["mode"] - given["low"]) / width, given["low"], width
-            )
-        case "normal":
-            return given["mean"] + given["sd"] * special.ndtri(chance)
-        case "lognormal":
-            return given["median"] * np.exp(given["sigma"] * special.ndtri(chance))
-        case "exponential":
-            return given["mean"] * -np.log1p(-chance)
-        case "weibull":
-            return given["scale"] * (-np.log1p(-chance)) ** (1 / given["shape"])
-        case "gamma":
-            return given["scale"] * special.gammaincinv(given["shape"], chance)
-        case "loglogistic":
-            return given["scale"] * (chance / (1 - chance)) ** (1 / given["shape"])
-    return given["frozen"].ppf(chance)
+        return stats.triang.ppf(chance, (given["mode"] - low) / (high - low), low, high - low)
+    value = low + chance * (high - low) if family == "uniform" else low * (high / low) ** chance
+    return np.minimum(value, high)
 
 
 def read_uncertain(model: Model, uncertain: Any) -> dict[str, Spread]:
     """In the order of the names, so that the order in which they were written changes no number."""
     if not isinstance(uncertain, Mapping) or not uncertain:
-        raise values.refusal(
-            "uncertain", uncertain, "a mapping from at least one parameter to its range"
-        )
+        raise refusal("uncertain", uncertain, "a mapping from at least one parameter to its range")
     known: dict[str, Slot] = {}
-    for family in FAMILIES:
+    for family in CODES:
         takers = (p for p in model.parameters if family in getattr(p.domain, "names", ()))
         found = slots(model, {f"{p.name}_family": family for p in takers})
         known |= {
@@ -120,20 +96,18 @@ def _spread(name: str, given: Any, slot: Slot) -> Spread:
     if isinstance(given, list | tuple) and len(given) == 2:
         given = {"low": given[0], "high": given[1]}
     if not isinstance(given, Mapping):
-        raise values.refusal(name, given, FORMS)
+        raise refusal(name, given, FORMS)
     family = given.get("family", "uniform")
-    if not isinstance(family, str) or family not in {*RANGES, *FAMILIES}:
-        raise InputError(unknown(f"{name} family", family, [*RANGES, *FAMILIES]))
-    if family in FAMILIES:
-        _, declared, numbers = values.distribution(name, given, READINGS)
-        checked = {
-            k: values.number(f"{name}.{k}", numbers[k], v) for k, v in declared.numbers.items()
-        }
+    if not isinstance(family, str) or family not in {*RANGES, *CODES}:
+        raise InputError(unknown(f"{name} family", family, [*RANGES, *CODES]))
+    if family in CODES:
+        numbers, known = distribution(name, given, READINGS)[1], declared(family).numbers
+        checked = {k: number(f"{name}.{k}", numbers[k], known[k].domain) for k in known}
         return Spread(slot, family, checked)
     if given.keys() - {"family"} != set(RANGES[family]):
         raise InputError(f"{name} is {family}, which takes {' and '.join(RANGES[family])}")
     for domain in (POSITIVE if family == "loguniform" else FINITE, slot.domain):
-        ends = {key: values.number(f"{name}.{key}", given[key], domain) for key in RANGES[family]}
+        ends = {key: number(f"{name}.{key}", given[key], domain) for key in RANGES[family]}
     if not (
         ends["low"] <= ends.get("mode", ends["low"]) <= ends["high"] and ends["low"] < ends["high"]
     ):
@@ -142,8 +116,7 @@ def _spread(name: str, given: Any, slot: Slot) -> Spread:
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
-    allowed = Range(low, high, f"a whole number from {low:,} to {high:,}", whole=True)
-    return int(values.number(name, value, allowed))
+    return int(number(name, value, whole(low, high)))
 
 
 def draw(
@@ -151,10 +124,8 @@ def draw(
 ) -> dict[str, np.ndarray]:
     if design not in designs.DESIGNS:
         raise InputError(unknown("design", design, designs.DESIGNS))
-    count, seed = (
-        whole_number("samples", samples, 1, MOST_SAMPLES),
-        whole_number("seed", seed, 0, 2**53),
-    )
+    count = whole_number("samples", samples, 1, MOST_SAMPLES)
+    seed = whole_number("seed", seed, 0, 2**53)
     points = designs.unit_points(design, len(spreads), count, seed)
     return {
         name: spread.quantile(row)
@@ -177,7 +148,7 @@ def labelled(
 def in_place_of(params: Any, arrays: Mapping[str, Any]) -> dict[str, Any]:
     """An uncertain input replaces a fixed value, but not an axis."""
     if not isinstance(params, Mapping):
-        raise values.refusal("params", params, "a mapping from names to values")
+        raise refusal("params", params, "a mapping from names to values")
     for name in arrays:
         owner, _, key = name.rpartition("_")
         inner = params[owner].get(key) if isinstance(params.get(owner), Mapping) else None
@@ -199,10 +170,32 @@ def sample(
     design: str = "sobol",
     seed: int = 0,
 ) -> dict[str, xr.DataArray]:
-    """Values of the uncertain inputs along the dimension `sample`, for use as `params | sample(...)`.
+    """Draw values of uncertain inputs, for use as `params | sample(...)`.
 
-    `uncertain` maps a parameter to a range (low, high) or a distribution. `design` is "sobol", which is
-    scrambled and best at a power of two, or "latin_hypercube".
+    Parameters
+    ----------
+    model : str or model
+        A model's name, or what `custom.model` made.
+    uncertain : mapping
+        From a parameter to a range `(low, high)`, or to a distribution.
+    samples : int
+        How many to draw.
+    design : {"sobol", "latin_hypercube"}
+        The first is scrambled, and best at a power of two.
+    seed : int
+        The same seed gives the same values.
+
+    Returns
+    -------
+    dict of xarray.DataArray
+        Each input along the dimension `sample`, with its own values as a label.
+
+    Examples
+    --------
+    >>> import fastmaint as fm
+    >>> drawn = fm.sample("minimal_repair", {"repair_cost": (50, 150)}, 256)
+    >>> round(float(drawn["repair_cost"].mean()))
+    100
     """
     spreads = read_uncertain(models.find(model), uncertain)
     return labelled(spreads, draw(spreads, samples, design, seed), UNITS)

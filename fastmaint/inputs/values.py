@@ -1,41 +1,13 @@
-"""Reading one value that a user gave: a number, a list of them, a name or a distribution."""
+"""Reading the arrays and lists that a user gave."""
 
-import numbers
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from fastmaint.domains import FAMILIES, Distributions, Family, Options, Range
-from fastmaint.errors import InputError, Mistakes, shown, unknown
+from fastmaint.domains import Options, Range, is_number, number
+from fastmaint.errors import InputError, refusal
 
 LONGEST_AXIS = 100_000_000
-
-
-def refusal(name: str, value: object, allowed: str) -> InputError:
-    return InputError(f"{name} is {shown(value)}, but must be {allowed}")
-
-
-def is_number(value: object) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
-
-
-def number(name: str, value: Any, domain: Range | Options) -> float:
-    """A single value, as kernels see it."""
-    if isinstance(domain, Range) and type(value) in (int, float) and domain.holds(value):
-        return float(value)  # the usual case, without NumPy's cost
-    if isinstance(domain, Options):
-        if not isinstance(value, str):
-            raise refusal(name, value, domain.text)
-        if value not in domain.names:
-            raise InputError(unknown(name, str(value), domain.names))
-        return float(domain.code(value))
-    if not is_number(value):
-        raise refusal(name, value, domain.text)
-    too_large = isinstance(value, int) and value.bit_length() > 1000
-    if too_large or not holds(domain, np.float64(value)):
-        raise refusal(name, value, domain.text)
-    return float(value)
 
 
 def holds(domain: Range, data: Any) -> np.ndarray:
@@ -85,64 +57,3 @@ def checked_list(name: str, values: Any, domain: Range | Options) -> np.ndarray:
     if not allowed.all():
         raise refusal(name, data[np.argmin(allowed)], domain.text)
     return data
-
-
-def distribution(
-    name: str, value: Any, domain: Distributions
-) -> tuple[str, Family, dict[str, Any]]:
-    """A distribution's family, and its numbers still unchecked."""
-    if hasattr(value, "dist") and hasattr(value, "kwds"):
-        value = _from_scipy(name, value)
-    if not isinstance(value, Mapping) or "family" not in value:
-        form = 'a distribution such as { family = "weibull", shape = 2, scale = 100 }'
-        raise refusal(name, value, form)
-    family = value["family"]
-    if not isinstance(family, str):
-        raise refusal(f"{name} family", family, "one name; only its numbers can be swept")
-    if family in FAMILIES and family not in domain.names:
-        raise refusal(f"{name} family", family, f"one of {', '.join(domain.names)}")
-    if family not in FAMILIES:
-        raise InputError(unknown(f"{name} family", family, domain.names))
-    expected, mistakes = FAMILIES[family].numbers, Mistakes()
-    for key in value.keys() - expected.keys() - {"family"}:
-        mistakes.add(f"{name} has {shown(key)}, but a {family} takes {' and '.join(expected)}")
-    for key in expected.keys() - value.keys():
-        mistakes.add(f"{name} lacks its {key}, which must be {expected[key].text}")
-    mistakes.check()
-    return family, FAMILIES[family], {key: value[key] for key in value if key != "family"}
-
-
-# SciPy's name: ours, and what we call its shape and its scale.
-_SCIPY = {
-    "expon": ("exponential", None, "mean"),
-    "weibull_min": ("weibull", "shape", "scale"),
-    "gamma": ("gamma", "shape", "scale"),
-    "erlang": ("gamma", "shape", "scale"),
-    "fisk": ("loglogistic", "shape", "scale"),
-    "lognorm": ("lognormal", "sigma", "median"),
-    "norm": ("normal", None, "sd"),
-}
-
-
-def _from_scipy(name: str, frozen: Any) -> dict[str, Any]:
-    kind = frozen.dist.name
-    if kind not in _SCIPY:
-        raise InputError(f"{name} is SciPy's {kind}, but must be one of its {', '.join(_SCIPY)}")
-    family, shape, scale = _SCIPY[kind]
-    order = [frozen.dist.shapes] * bool(shape) + ["loc", "scale"]
-    given = {"loc": 0, "scale": 1} | dict(zip(order, frozen.args, strict=False)) | frozen.kwds
-    if any(np.ndim(item) for item in given.values()):
-        raise InputError(
-            f"{name} is a SciPy distribution with arrays in it; to sweep its numbers, "
-            f'write it as {{"family": "{family}", ...}}'
-        )
-    result = (
-        {"family": family} | ({shape: given[order[0]]} if shape else {}) | {scale: given["scale"]}
-    )
-    if family == "normal":
-        return result | {"mean": given["loc"]}
-    if given["loc"] != 0:
-        raise InputError(
-            f"{name} is shifted by loc = {shown(given['loc'])}, but must start at 0; fit it with floc=0"
-        )
-    return result

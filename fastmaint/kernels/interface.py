@@ -1,23 +1,9 @@
-"""What a model's compiled kernels are handed, and what they hand back.
+"""What a compiled kernel is handed, and what it hands back. Drivers make kernels out of formulas.
 
-The engine cuts the points into tiles of `TILE`. A kernel takes one tile:
+The engine cuts the points into tiles, and a kernel takes one as a `Batch`:
 
-    solve(x, n, counts, job, out, flags)
-
-- `x[row, point]` holds the inputs, a row each. Only the first `n` points matter, but all hold
-  valid numbers, so a kernel may work in whole vectors.
-- `counts` lists the values of the model's count that are needed, rising. The count's own row of
-  `x` has the largest that each point needs, and 0 for a point that needs nothing.
-- `out[column, rate, point]` takes the model's rates, a column for each of `counts`. A sequence
-  that is asked for goes in the `job.length` rows after the rates, which hold NaN on entry.
-- `flags[column, point]` is zero on entry, and takes any status other than `ok`.
-
-An optimiser writes the decisions into `x`, and the rates and status there into column 0:
-
-    optimize(solve, x, n, job, out, flags)
-
-`probe` is a second entry point that the first may call by address, such as a function to search that
-is not `solve` itself.
+    solve(batch, counts)    gives the rates at each of `counts`, which rise
+    optimize(batch)         writes the decisions into `x`, and their rates and status into column 0
 """
 
 from typing import NamedTuple
@@ -25,87 +11,90 @@ from typing import NamedTuple
 import numpy as np
 from numba import types
 
-from fastmaint.compiler.jit import allocator, any_int, caller, inline
-from fastmaint.compiler.lanes import WIDTH, Mask, lane, largest, load, promise_length, some, store
+from fastmaint.compiler import WIDTH, allocator, inline
+from fastmaint.compiler.entries import Entry, caller
+from fastmaint.compiler.lanes import store
+from fastmaint.compiler.tiles import TILE
 
-TILE = 64
-assert TILE % WIDTH == 0
+Address = int  # of an entry point
 
 
-class Job(NamedTuple):
+class Kernels(NamedTuple):
+    """A model's entry points for one task."""
+
+    solve: Entry
+    optimize: Entry | None = None
+    callback: Entry | None = None  # one more, which either of those calls by its address
+    table: np.ndarray | None = None  # for `context.extra`
+
+
+class Context(NamedTuple):
     """What holds for every tile of a call."""
 
     wanted: int  # bit r is set if rate r is needed
     length: int  # of the sequence output, or 0 if it is not asked for
-    sequences: np.ndarray  # [input row] = first row and length of its by-element values, if any
-    bounds: np.ndarray  # [input row] = low and high for a free decision, and NaN for the rest
     objective: np.ndarray  # the rates that the objective is made of
     weights: np.ndarray  # [term, point]: the objective to maximise is Σ weight × rate
-    probe: int  # the address of the kernel module's `probe`, if it has one
+    sequences: np.ndarray  # [input row] = first row and length of its by-element values, if any
+    bounds: np.ndarray  # [input row] = low and high for a free decision, and NaN for the rest
+    solve: Address
+    callback: Address
+    search: Address  # of the search, which is compiled once for all models
     times: np.ndarray  # for a transient, the time of each column
     extra: np.ndarray  # a table that belongs to the task
 
 
-Solver = int  # a kernel's address
+class Batch(NamedTuple):
+    """Only the first `n` points matter, but all hold valid numbers, so a kernel may work in whole
+    vectors. The count's own row of `x` has the largest that each point needs, or 0."""
 
-INTEGERS, FLOATS, TABLE = types.int64[::1], types.float64[::1], types.float64[:, ::1]
-INTEGER_TABLE, RATES, FLAGS = types.int64[:, ::1], types.float64[:, :, ::1], types.uint8[:, ::1]
-JOB = types.NamedTuple(
-    (types.int64, types.int64, INTEGER_TABLE, TABLE, INTEGERS, TABLE, types.int64, FLOATS, TABLE),
-    Job,
-)
-SOLVE = types.void(TABLE, types.int64, INTEGERS, JOB, RATES, FLAGS)
-OPTIMIZE = types.void(types.int64, TABLE, types.int64, JOB, RATES, FLAGS)
+    x: np.ndarray  # [row, point]: the inputs
+    n: int
+    context: Context
+    out: np.ndarray  # [column, rate, point]; a sequence follows the rates, and holds NaN on entry
+    flags: np.ndarray  # [column, point]: 0 on entry, for any status other than `ok`
+
+
+INT, INTEGERS, INTEGER_TABLE = types.int64, types.int64[::1], types.int64[:, ::1]
+FLOATS, TABLE = types.float64[::1], types.float64[:, ::1]
+_CONTEXT = (INT, INT, INTEGERS, TABLE, INTEGER_TABLE, TABLE, INT, INT, INT, FLOATS, TABLE)
+CONTEXT = types.NamedTuple(_CONTEXT, Context)
+_RESULTS = types.float64[:, :, ::1], types.uint8[:, ::1]
+BATCH = types.NamedTuple((TABLE, INT, CONTEXT, *_RESULTS), Batch)
+SOLVE, OPTIMIZE = types.void(BATCH, INTEGERS), types.void(BATCH)
 call_solver, call_optimizer = caller(SOLVE), caller(OPTIMIZE)
 
 
 @inline
-def tiled(array: np.ndarray) -> None:
-    """Promise that an array's rows are a tile long, which frees hot loops of index arithmetic."""
-    promise_length(array, TILE)
+def wants(context: Context, rate: int) -> bool:
+    return (context.wanted >> rate) & 1 == 1
 
 
 @inline
-def wants(job: Job, rate: int) -> bool:
-    return (job.wanted >> rate) & 1 == 1
+def is_free(context: Context, row: int) -> bool:
+    """Whether a decision is to be chosen. A row of -1 stands for none."""
+    return row >= 0 and not np.isnan(context.bounds[row, 0])
 
 
 @inline
-def is_free(job: Job, row: int) -> bool:
-    return not np.isnan(job.bounds[row, 0])
-
-
-@allocator
-def objective_only(job: Job) -> Job:
-    """The same job for a search's samples, which need no other rate and no sequence."""
-    wanted = 0
-    for rate in job.objective:
-        wanted |= 1 << rate
-    return Job(wanted, any_int(0), *job[2:])
+def bounds(context: Context, row: int) -> tuple[float, float]:
+    return context.bounds[row, 0], context.bounds[row, 1]
 
 
 @inline
-def most_needed(x: np.ndarray, row: int, at: int) -> int:
-    """The largest count among one vector's points."""
-    return int(largest(load(x, row, at)))
-
-
-@inline
-def flag(flags: np.ndarray, column: int, at: int, mask: Mask, status: int) -> None:
-    """Give the lanes of a mask a status."""
-    for offset in range(WIDTH if some(mask) else 0):
-        if lane(mask, offset):
-            flags[column, at + offset] = status
+def elements(context: Context, row: int) -> int:
+    """How many values an input is given element by element; or 0."""
+    return context.sequences[row, 1]
 
 
 @allocator
 def distinct_counts(x: np.ndarray, n: int, row: int) -> np.ndarray:
     """The different positive values in a row, rising. A row of -1 stands for a count of 1."""
-    found = np.ones(TILE, np.int64)
-    size = 0
-    for point in range(n if row >= 0 else 0):
-        count = int(x[row, point])
-        place = size
+    found, size = np.ones(TILE, np.int64), 0
+    if row < 0:
+        return found[:1]
+    for point in range(n):
+        count, place = int(x[row, point]), size
         while place > 0 and found[place - 1] > count:
             place -= 1
         if count > 0 and (place == 0 or found[place - 1] != count):
@@ -117,18 +106,17 @@ def distinct_counts(x: np.ndarray, n: int, row: int) -> np.ndarray:
 
 
 @allocator
-def solve_each(
-    solve: Solver, x: np.ndarray, n: int, row: int, job: Job, out: np.ndarray, flags: np.ndarray
-) -> None:
+def solve_each(solve: Address, batch: Batch, row: int) -> None:
     """Solve each point at the count in its own `row`, into column 0. Earlier flags stay if worse."""
+    x, n, context, out, flags = batch
     counts = distinct_counts(x, n, row)
     every = out if len(counts) == 1 else np.empty((len(counts), out.shape[1], TILE))
     for column in range(len(counts)):
-        for row_of_sequence in range(out.shape[1] - job.length, out.shape[1]):
+        for row_of_sequence in range(out.shape[1] - context.length, out.shape[1]):
             for at in range(0, n, WIDTH):
                 store(every, column, row_of_sequence, at, np.nan)
     marks = np.zeros((len(counts), TILE), np.uint8)
-    call_solver(solve, x, n, counts, job, every, marks)
+    call_solver(solve, Batch(x, n, context, every, marks), counts)
     for point in range(n):
         column = 0
         if len(counts) > 1:

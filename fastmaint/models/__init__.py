@@ -1,42 +1,28 @@
-"""The model contract, and the models: a folder each, whose `__init__` holds the declaration."""
+"""The model contract, and the models: every folder here that has a `declaration`."""
 
 import copy
+import importlib
+from pathlib import Path
 from typing import Any
 
 from fastmaint.errors import InputError, unknown
-from fastmaint.models import (
-    age_replacement,
-    delay_time,
-    inspection_replacement,
-    minimal_repair,
-    sequential_inspection,
-    stored_component,
-    threshold_inspection,
-)
 from fastmaint.models.contract import Model
 
 MODELS: dict[str, Model] = {
-    module.MODEL.name: module.MODEL
-    for module in (
-        inspection_replacement,
-        delay_time,
-        sequential_inspection,
-        threshold_inspection,
-        stored_component,
-        age_replacement,
-        minimal_repair,
-    )
+    path.parent.name: importlib.import_module(f"{__name__}.{path.parent.name}.declaration").MODEL
+    for path in sorted(Path(__file__).parent.glob("*/declaration.py"))
 }
+FROM_FILES: dict[str, Model] = {}  # that the command line was told to load
 
 
 def find(model: str | Model) -> Model:
     if isinstance(model, Model):
         return model
-    if isinstance(model, str) and model in MODELS:
-        return MODELS[model]
+    if isinstance(model, str) and (known := MODELS.get(model) or FROM_FILES.get(model)):
+        return known
     others = installed()
     if not isinstance(model, str) or model not in others:
-        raise InputError(unknown("model", model, [*MODELS, *others]))
+        raise InputError(unknown("model", model, [*MODELS, *FROM_FILES, *others]))
     source = f"the installed model {model} ({others[model].value})"
     try:
         found = others[model].load()
@@ -55,5 +41,22 @@ def installed() -> dict[str, Any]:
 
 
 def example(model: str | Model) -> dict[str, Any]:
-    """The inputs of the model's published example, without the decisions, as a fresh dict."""
+    """The inputs of a model's published example, without the decisions.
+
+    Parameters
+    ----------
+    model : str or model
+        A model's name, or what `custom.model` made.
+
+    Returns
+    -------
+    dict
+        A fresh copy, to change at will.
+
+    Examples
+    --------
+    >>> import fastmaint as fm
+    >>> fm.example("minimal_repair")["lifetime"]
+    {'family': 'weibull', 'shape': 1.5, 'scale': 1500}
+    """
     return copy.deepcopy(dict(find(model).example))

@@ -2,22 +2,16 @@
 
 A model's kernel computes *rates*: shares of time and events per unit time. An output is a rate, or
 a sum of rates times prices, so an axis over a price never repeats a solve. A declaration imports
-no numerical library; the module named by `Model.kernels` is loaded when work starts, and follows
-`fastmaint.kernels.interface`.
+no numerical library: `loading` finds the kernels when work starts.
 """
 
 import functools
-import importlib
 from collections import namedtuple
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
 from fastmaint.domains import Distributions, Options, Range
-
-# Units are patterns, so that a study can name its own time unit and currency.
-TIME, RATE, MONEY, MONEY_RATE, PURE = "{time}", "1/{time}", "{money}", "{money}/{time}", "1"
-UNITS = {"time": "time", "money": "currency"}  # the names, unless it does
 
 # How kernels see a count of inf.
 ENDLESS = 2**53
@@ -31,14 +25,12 @@ class Parameter:
     domain: Range | Options | Distributions
     meaning: str
     default: float | str | None = None  # only ever the neutral value
-    role: Literal["physics", "price", "decision"] = "physics"
+    role: Literal["physics", "price", "decision", "option"] = "physics"  # an option is a task's
     # Whether it may, or must, be given element by element along the model's `sequence`.
     by_element: Literal["never", "may", "must"] = "never"
     spare: int = 0  # how many elements fewer than the count will do
     bounded: bool = True  # for a decision: whether it takes bounds
-    limits: tuple[float, float] | None = (
-        None  # of its search, if narrower than all positive numbers
-    )
+    limits: tuple[float, float] | None = None  # of its search, if the model has no optimiser
 
 
 @dataclass(frozen=True)
@@ -62,14 +54,18 @@ class Output:
     options: tuple[str, ...] = ()  # the names that the values 1, 2, … stand for
 
 
+def _constants(name: str, numbers: Mapping[str, int]) -> Any:
+    """Numbers by name, in a form that compiled code can read."""
+    return namedtuple(name, numbers)(**numbers)
+
+
 @dataclass(frozen=True)
 class Dynamics:
     """What a model offers over time. Its rates are shares of time, or events per unit time."""
 
     shares: tuple[str, ...]
     events: tuple[str, ...]
-    simulator: str  # a module that follows `numerics.simulation`
-    transient: str | None = None  # a module that follows `numerics.curves`
+    transient: bool = False  # whether it has that module, beside `simulate`
     seconds: float = 0.05  # roughly, of one core for one transient
     duration_cv: float | None = 1.0  # of the stops, by default; None if the model has none
     starts: tuple[str, ...] = ("new",)
@@ -82,10 +78,8 @@ class Dynamics:
     def amounts(self) -> tuple[str, ...]:
         return (*self.shares, *self.events, *self.clocks.values())
 
-    def layout(self) -> Any:
-        """The amounts' positions by name, as constants that compiled code can read."""
-        amounts: Any = namedtuple("Amounts", self.amounts)  # type: ignore[misc]
-        return amounts(*range(len(self.amounts)))
+    def positions(self) -> Any:
+        return _constants("Amounts", {name: k for k, name in enumerate(self.amounts)})
 
 
 class Call(Protocol):
@@ -128,17 +122,16 @@ class Needs:
 class Model:
     name: str
     title: str
-    source: str
+    source: str  # its authors and year
     parameters: tuple[Parameter, ...]
     outputs: tuple[Output, ...]
-    rates: tuple[str, ...]  # what the kernel writes, in order
-    # A module's name, or a function that gives an object, with `solve`, `optimize` and perhaps `probe`.
-    kernels: str | Callable[[], Any]
     example: Mapping[str, Any]  # the source's inputs, without the decisions
     policy: Mapping[str, Any]  # decisions that suit the example
     # Rough seconds of one core for one solve at a count, and for one search. They only size the work.
-    solve_seconds: Callable[[float], float]
-    search_seconds: float
+    solve_seconds: Callable[[float], float] = field(default=lambda count: 5e-8)
+    search_seconds: float = 1e-5
+    reference: str = ""  # in full
+    further_rates: tuple[str, ...] = ()  # that the kernel writes first, needed by outputs or not
     count: str | None = None  # the decision whose values all come from one solve
     count_limit: int = 1  # how many counts a search tries when it is given no upper bound
     sequence: str | None = None  # the dimension that the count counts along
@@ -146,6 +139,7 @@ class Model:
     idle: tuple[str, float] | None = None  # the decision and the value that mean no inspection
     accuracy: float = 1e-9
     revision: str | None = None  # tells apart the versions of a model that is not ours
+    kernels: Any = None  # of a model that is not ours: a function from it to its `solve` kernel
     rules: Callable[[Call], Needs] = field(default=lambda call: Needs())
 
     @functools.cached_property
@@ -155,6 +149,13 @@ class Model:
     @functools.cached_property
     def output(self) -> dict[str, Output]:
         return {output.name: output for output in self.outputs}
+
+    @functools.cached_property
+    def rates(self) -> tuple[str, ...]:
+        """What the kernel writes, in order."""
+        outputs = [output for output in self.outputs if not output.sequence]
+        needed = (name for o in outputs for name in [term.rate for term in o.terms] or [o.name])
+        return tuple(dict.fromkeys((*self.further_rates, *needed)))
 
     @functools.cached_property
     def decisions(self) -> tuple[str, ...]:
@@ -178,21 +179,20 @@ class Model:
     def height(self) -> int:
         return sum(3 if isinstance(p.domain, Distributions) else 1 for p in self.parameters)
 
-    def layout(self) -> tuple[Any, Any]:
-        """The input rows and the rate rows by name, as constants that compiled code can read."""
-        inputs: Any = namedtuple("Inputs", self.row)  # type: ignore[misc]
-        rates: Any = namedtuple("Rates", self.rates)  # type: ignore[misc]
-        return inputs(**self.row), rates(*range(len(self.rates)))
+    def rows(self) -> tuple[Any, Any]:
+        """The rows of the inputs and of the rates, by name."""
+        rates = {name: k for k, name in enumerate(self.rates)}
+        return _constants("InputRows", self.row), _constants("RateRows", rates)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         """One of ours is pickled by its name."""
         from fastmaint.models import MODELS, find
 
-        return (
-            (find, (self.name,))
-            if MODELS.get(self.name) is self
-            else super().__reduce_ex__(protocol)
-        )
+        if MODELS.get(self.name) is self:
+            return find, (self.name,)
+        return super().__reduce_ex__(protocol)
 
-    def load(self) -> Any:
-        return self.kernels() if callable(self.kernels) else importlib.import_module(self.kernels)
+    def load(self, task: str = "evaluate") -> Any:
+        from fastmaint.models.loading import kernels_of
+
+        return kernels_of(self, task)

@@ -6,18 +6,8 @@ The polynomials are Chebyshev interpolants, computed with 50 digits and rounded.
 
 import math
 
-from fastmaint.compiler.jit import inline
-from fastmaint.compiler.lanes import (
-    Mask,
-    Vec,
-    at_least,
-    at_most,
-    bits_to_exponent,
-    exponent_to_bits,
-    significand,
-    some,
-    where,
-)
+from fastmaint.compiler import Mask, Real, at_least, at_most, inline, some, sqrt, where
+from fastmaint.compiler.lanes import bit_function
 
 # k * LN2_HIGH is exact for every exponent k, with or without a fused multiply-add.
 LN2_HIGH = float.fromhex("0x1.62e42feep-1")
@@ -26,10 +16,24 @@ LN2_LOW = 1.9082149292705877e-10
 ROUNDER = 1.5 * 2.0**52 + 1023
 SMALLEST_NORMAL = 2.0**-1022
 ORDINARY = 708.0  # exp(x) is a normal number while |x| is below this
+UNDERFLOW = -709.0  # whose k leaves an exponent field of 0
+BEYOND, SHIFT = 750.0, 128.0  # exp(±BEYOND) is inf or 0, and is in range once moved by 2**SHIFT
+_ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of √½
+_TO_ONE = (0x3FF << 52) - _ROOT_HALF
+
+# The float whose sign and exponent fields are the lowest 12 bits of x.
+bits_to_exponent = bit_function(lambda do, x, c: do.shl(x, c(52)))
+# A positive normal x is 2**k × a significand between √½ and √2. The first gives 2**52 + 1023 + k.
+exponent_to_bits = bit_function(
+    lambda do, x, c: do.or_(do.lshr(do.add(x, c(_TO_ONE)), c(52)), c(0x433 << 52))
+)
+significand = bit_function(
+    lambda do, x, c: do.add(do.and_(do.add(x, c(_TO_ONE)), c((1 << 52) - 1)), c(_ROOT_HALF))
+)
 
 
 @inline
-def _split(x: Vec) -> tuple[Vec, Vec]:
+def _split(x: Real) -> tuple[Real, Real]:
     """k + ROUNDER and q, such that exp(x) = 2**k (1 + q)."""
     rounded = x * (1 / math.log(2.0)) + ROUNDER
     k = rounded - ROUNDER
@@ -47,12 +51,12 @@ def _split(x: Vec) -> tuple[Vec, Vec]:
 
 
 @inline
-def exp_both(x: Vec) -> tuple[Vec, Vec]:
+def exp_both(x: Real) -> tuple[Real, Real]:
     """exp(x) and exp(x) - 1, each to full relative precision, for the price of one."""
     if some(abs(x) > ORDINARY):
         # Scale in two steps, so that the result overflows or turns subnormal by itself.
-        rounded, q = _split(at_most(at_least(x, -750.0), 750.0))
-        shift = where(x > ORDINARY, 128.0, where(x < -ORDINARY, -128.0, 0.0))
+        rounded, q = _split(at_most(at_least(x, -BEYOND), BEYOND))
+        shift = where(x > ORDINARY, SHIFT, where(x < -ORDINARY, -SHIFT, 0.0))
         power = bits_to_exponent(rounded - shift)
         value = (power * q + power) * bits_to_exponent(ROUNDER + shift)
         return value, where(shift == 0.0, power * q + (power - 1.0), value - 1.0)
@@ -62,38 +66,38 @@ def exp_both(x: Vec) -> tuple[Vec, Vec]:
 
 
 @inline
-def exp(x: Vec) -> Vec:
+def exp(x: Real) -> Real:
     return exp_both(x)[0]
 
 
 @inline
-def expm1(x: Vec) -> Vec:
+def expm1(x: Real) -> Real:
     return exp_both(x)[1]
 
 
 @inline
-def lean_exp(x: Vec) -> Vec:
+def lean_exp(x: Real) -> Real:
     """exp(x) for x up to ORDINARY, with no branch: subnormals become 0."""
-    rounded, q = _split(at_least(x, -709.0))
+    rounded, q = _split(at_least(x, UNDERFLOW))
     power = bits_to_exponent(rounded)
     return power * q + power
 
 
 @inline
-def decay(x: Vec) -> tuple[Vec, Vec]:
+def decay(x: Real) -> tuple[Real, Real]:
     """exp(-x) and 1 - exp(-x) for x >= 0. Leaner than `exp_both`: subnormals become 0."""
-    rounded, q = _split(at_least(-x, -709.0))
+    rounded, q = _split(at_least(-x, UNDERFLOW))
     power = bits_to_exponent(rounded)
     return power * q + power, (1.0 - power) - power * q
 
 
 @inline
-def is_normal(x: Vec) -> Mask:
+def is_normal(x: Real) -> Mask:
     return (x >= SMALLEST_NORMAL) & (x < math.inf)
 
 
 @inline
-def lean_log(x: Vec) -> Vec:
+def lean_log(x: Real) -> Real:
     """log(x) where `is_normal(x)`, with no branch."""
     k, f = exponent_to_bits(x) - (2.0**52 + 1023), significand(x) - 1.0
     # log(1 + f) = 2 atanh(s), and 2 s = f - s f.
@@ -107,7 +111,7 @@ def lean_log(x: Vec) -> Vec:
 
 
 @inline
-def log(x: Vec) -> Vec:
+def log(x: Real) -> Real:
     if some(~is_normal(x)):
         tiny = x < SMALLEST_NORMAL
         value = lean_log(where(tiny, x * 2.0**64, x)) - where(tiny, 64 * math.log(2.0), 0.0)
@@ -117,7 +121,25 @@ def log(x: Vec) -> Vec:
 
 
 @inline
-def log1p(x: Vec) -> Vec:
+def log1p(x: Real) -> Real:
     near = 1.0 + x
     lost = (x - (near - 1.0)) / near  # what rounding the sum dropped, to first order
     return log(near) + where(abs(lost) < 1.0, lost, 0.0)
+
+
+@inline
+def asinh(x: Real) -> Real:
+    """To an absolute precision, for a moderate x."""
+    size = log(abs(x) + sqrt(x * x + 1.0))
+    return where(x < 0.0, -size, size)
+
+
+@inline
+def whole_power(x: Real, k: int) -> Real:
+    """By repeated squaring."""
+    value, left = 1.0, abs(k)
+    while left:
+        if left & 1:
+            value *= x
+        x, left = x * x, left >> 1
+    return 1.0 / value if k < 0 else value

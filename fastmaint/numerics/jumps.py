@@ -6,17 +6,20 @@ those are followed too; anything smoother needs no help.
 """
 
 import heapq
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastmaint.compiler.jit import allocator, helper
+from fastmaint.compiler import allocator, helper
 
-TARGET, DELAY, CHANCE, SOFTNESS = range(
-    4
-)  # an edge; its softness is the mean of an exponential stop
-TIME, NODE, WEIGHT = range(3)  # a jump; its softness is in the same column as an edge's
-MOST_EDGES, MOST_JUMPS, NEGLIGIBLE = 3, 1_000_000, 1e-10
+# The softness is the mean of an exponential stop on the way, or 0.
+EDGE = np.dtype([("target", np.int64), ("delay", float), ("chance", float), ("softness", float)])
+JUMP = np.dtype([("time", float), ("node", np.int64), ("weight", float), ("softness", float)])
+MOST_EDGES, MOST_JUMPS = 3, 1_000_000
+NEGLIGIBLE = 1e-10  # chance of a history, far below the curves' accuracy
+FIXED_CV = 1e-7  # below which a duration counts as fixed
+# In the horizon. Times are whole ticks, so that histories which meet merge exactly.
+TICKS = 2.0**61
 
 
 class Graph(NamedTuple):
@@ -28,51 +31,38 @@ class Graph(NamedTuple):
 
 @allocator
 def new_graph(nodes: int, amounts: int) -> Graph:
-    return Graph(np.zeros((nodes, MOST_EDGES, 4)), np.zeros((nodes, amounts)))
+    return Graph(np.zeros((nodes, MOST_EDGES), EDGE), np.zeros((nodes, amounts)))
 
 
 @helper
 def link(graph: Graph, source: int, target: int, delay: float, chance: float, cv: float) -> None:
     """Add an edge whose duration has the mean `delay`, unless it is too random to matter here."""
-    fixed = cv < 1e-7 or delay == 0.0
+    fixed = cv < FIXED_CV or delay == 0.0
     for edge in graph.edges[source]:
-        if edge[CHANCE] == 0.0 and (fixed or cv == 1.0):
-            edge[TARGET], edge[CHANCE] = target, chance
-            edge[DELAY if fixed else SOFTNESS] = delay
+        if edge.chance == 0.0 and (fixed or cv == 1.0):
+            edge.target, edge.chance = target, chance
+            edge.delay, edge.softness = (delay, 0.0) if fixed else (0.0, delay)
             return
 
 
 @allocator
 def find_jumps(graph: Graph, end: float) -> tuple[np.ndarray, bool]:
     """The jumps up to `end` in order of time, and whether that is all of them."""
-    tick = end / 2.0**61  # times are whole ticks, so that histories which meet merge exactly
-    waiting, found = [(0, 0, 0.0, 1.0)], [(0.0, 0.0, 0.0, 0.0)]
+    tick, waiting, found = end / TICKS, [(0, 0, 0.0, 1.0)], [(0.0, 0, 0.0, 0.0)]
     found.pop()
     while len(waiting) and len(found) < MOST_JUMPS:
         ticks, node, softness, weight = heapq.heappop(waiting)
-        while (
-            len(waiting)
-            and waiting[0][0] == ticks
-            and waiting[0][1] == node
-            and waiting[0][2] == softness
-        ):
+        while len(waiting) and waiting[0][:3] == (ticks, node, softness):
             weight += heapq.heappop(waiting)[3]
         if weight < NEGLIGIBLE:
             continue
-        found.append((ticks * tick, float(node), weight, softness))
+        found.append((ticks * tick, node, weight, softness))
         for edge in graph.edges[node]:
-            if (
-                edge[CHANCE] > 0.0
-                and ticks * tick + edge[DELAY] <= end
-                and softness * edge[SOFTNESS] == 0.0
-            ):
-                later = ticks + int(edge[DELAY] / tick)
-                heapq.heappush(
-                    waiting,
-                    (later, int(edge[TARGET]), softness + edge[SOFTNESS], weight * edge[CHANCE]),
-                )
-    jumps = np.empty((len(found), 4))
-    for index in range(len(found)):
-        for column in range(4):
-            jumps[index, column] = found[index][column]
+            in_time = ticks * tick + edge.delay <= end
+            if edge.chance > 0.0 and in_time and softness * edge.softness == 0.0:
+                later, softer = ticks + int(edge.delay / tick), softness + edge.softness
+                heapq.heappush(waiting, (later, edge.target, softer, weight * edge.chance))
+    jumps: Any = np.empty(len(found), JUMP)
+    for index, jump in enumerate(jumps):
+        jump.time, jump.node, jump.weight, jump.softness = found[index]
     return jumps, len(waiting) == 0

@@ -3,18 +3,16 @@
 Convolving two such measures and keeping those moments is a Galerkin method. Its error is the product
 of two projection errors: of the measure, and of the function that the result is integrated against.
 So a density that is infinite at 0, or far narrower than a panel, costs no order of accuracy, as long
-as its moments are right and the other function is smooth there. That is why `moments` takes care.
+as its moments are right and the other function is smooth there.
 """
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from fastmaint.compiler.jit import allocator, helper, inline
-from fastmaint.compiler.lanes import WIDTH, Vec, lane, load, loader, splat, store, total
-from fastmaint.numerics.distributions import Life, log_age_density, log_support, log_width, tails
-from fastmaint.numerics.elementary import lean_exp
+from fastmaint.compiler import WIDTH, Vec, allocator, helper, inline
+from fastmaint.compiler.lanes import load, loader, store
 
 ORDER = 8  # moments a panel. A distribution has one more, from which its survival's moments follow.
 DEPTH = 32.0  # a tail with a chance below exp(-DEPTH) is dropped
@@ -59,68 +57,28 @@ MERGE = _merging_table()
 NODES, WEIGHTS = _gauss(WIDTH)
 
 
-@helper
-def _add_piece(
-    life: Life, low: float, high: float, per_panel: float, k: int, row: np.ndarray
-) -> None:
-    """Add to panel k's moments the part of a distribution between two values of log(age / scale)."""
-    y = low + (high - low) * load(NODES, 0)
-    mass = (high - low) * load(WEIGHTS, 0) * log_age_density(life, y)
-    t = 2.0 * (lean_exp(y) * per_panel - k) - 1.0
-    before, now = mass, mass * t
-    row[0] += total(mass)
-    for a in range(1, ORDER + 1):
-        row[a] += total(now)
-        before, now = now, (2 * a + 1) / (a + 1) * t * now - a / (a + 1) * before
+class Measure(NamedTuple):
+    moments: np.ndarray  # [panel, moment], as far as it reaches
+    beyond: float  # its mass after those panels
 
 
 @allocator
-def moments(life: Life, width: float, panels: int) -> tuple[np.ndarray, float]:
-    """A distribution's moments on the panels that it reaches, and its chance beyond them.
-
-    The quadrature runs in log age, where every family's density is smooth, on pieces sized to it.
-    """
-    per_panel = lane(life.scale, 0) / width
-    start, unit = -math.log(per_panel), min(4.0 * lane(log_width(life), 0), 2.0)
-    support = log_support(life, DEPTH)
-    bottom, top = lane(support[0], 0), lane(support[1], 0)
-    reached = int(min(float(panels), math.exp(top) * per_panel + 1.0))
-    table = np.zeros((reached, WIDTH))
-    # So close to 0, mass might as well be at 0.
-    origin = min(start, 0.0) - 24.0
-    low = max(bottom, origin)
-    if bottom < origin:
-        mass = lane(tails(life, life.scale * math.exp(origin))[0], 0)
-        for a in range(ORDER + 1):
-            table[0, a] = -mass if a % 2 else mass
-    for k in range(reached):
-        edge = start + math.log(k + 1.0)
-        high = ceiling = min(edge, top)
-        while high > low:
-            # Below its mode a density only fades, so the pieces can grow.
-            size = unit + 1.5 * max(min(ceiling, 0.0) - high, 0.0)
-            _add_piece(life, max(high - size, low), high, per_panel, k, table[k])
-            high -= size
-        low = max(low, edge)
-    beyond = lane(tails(life, splat(reached * width))[1], 0) if reached == panels else 0.0
-    return table, beyond
-
-
-@allocator
-def merged(table: np.ndarray) -> np.ndarray:
-    """The same moments on panels twice as wide."""
+def merged(measure: Measure) -> Measure:
+    """The same on panels twice as wide."""
+    table = measure.moments
     wide = np.zeros(((len(table) + 1) // 2, WIDTH))
     for k in range(len(table)):
         sums = load(wide, k // 2, 0)
         for a in range(ORDER + 1):
             sums += table[k, a] * load(MERGE, k % 2, a, 0)
         store(wide, k // 2, 0, sums)
-    return wide
+    return Measure(wide, measure.beyond)
 
 
 @allocator
-def survivors(table: np.ndarray, beyond: float) -> np.ndarray:
+def survivors(life: Measure) -> np.ndarray:
     """Weights [k] that give, of a measure of starts k panels back, the mass that still lasts."""
+    table, beyond = life
     weights = np.empty((len(table), ORDER))
     for k in range(len(table) - 1, -1, -1):
         weights[k, 0] = 0.5 * (table[k, 1] + table[k, 0]) + beyond
@@ -171,7 +129,7 @@ def nothing() -> Vec:
     return 0.0 * load_panel(SAME, 0, 0, 0)
 
 
-@helper
+@inline
 def convolve(matrices: np.ndarray, table: np.ndarray, first: int, stop: int, k: int) -> Vec:
     """What the table's panels from `first` up to `stop` contribute to panel k of a convolution."""
     sums = nothing()

@@ -7,11 +7,12 @@ import math
 
 import numpy as np
 
-from fastmaint.compiler.jit import helper, inline
-from fastmaint.compiler.lanes import Vec, at_least, at_most, some, splat, where
+from fastmaint.compiler import Real, at_least, at_most, helper, inline, some, splat, where
 from fastmaint.numerics.elementary import exp, expm1, log, log1p
 
 EPSILON = 2.0**-53
+STIRLING_FROM = 10  # where seven terms of his series reach 1e-16
+GOLDEN = (3 - math.sqrt(5)) / 2  # the smaller part of a golden section
 HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
 
 # (x + 5) times Mills' ratio, as a polynomial in (x - 5) / (x + 5): a 50-digit Chebyshev interpolant.
@@ -28,8 +29,8 @@ MILLS = np.array([
 
 
 @inline
-def _stirling_remainder(x: Vec) -> Vec:
-    """log Γ(x) less (x - 1/2) log x - x + log √(2π), for x >= 10."""
+def _stirling_remainder(x: Real) -> Real:
+    """log Γ(x) less (x - 1/2) log x - x + log √(2π), for x >= STIRLING_FROM."""
     y = 1.0 / x
     z = y * y
     series = 1 / 1188 - z * (691 / 360360 - z * (1 / 156))
@@ -37,26 +38,26 @@ def _stirling_remainder(x: Vec) -> Vec:
 
 
 @helper
-def log_gamma(x: Vec) -> Vec:
+def log_gamma(x: Real) -> Real:
     """log Γ(x) for x > 0, to an absolute 1e-14 where it is small."""
-    small = x < 10.0
+    small = x < STIRLING_FROM
     rising = splat(1.0)
-    for k in range(10):
+    for k in range(STIRLING_FROM):
         rising = where(small, rising * (x + k), 1.0)
-    x = where(small, x + 10.0, x)
+    x = where(small, x + STIRLING_FROM, x)
     return (x - 0.5) * log(x) - x + HALF_LOG_2PI + _stirling_remainder(x) - log(rising)
 
 
 @helper
-def gamma_peak(a: Vec) -> Vec:
+def gamma_peak(a: Real) -> Real:
     """log(a^a e^-a / Γ(a)), without the cancellation that a large a brings."""
     log_a = log(a)
     large = 0.5 * log_a - HALF_LOG_2PI - _stirling_remainder(a)
-    return where(a < 10.0, a * log_a - a - log_gamma(a), large)
+    return where(a < STIRLING_FROM, a * log_a - a - log_gamma(a), large)
 
 
 @helper
-def gamma_series(a: Vec, x: Vec) -> Vec:
+def gamma_series(a: Real, x: Real) -> Real:
     """Σ x^n / ((a + 1) … (a + n)), which is P(a, x) Γ(a + 1) e^x / x^a. For a finite x."""
     total, term, x2 = splat(1.0), splat(1.0), x * x
     going = x > 0.0
@@ -74,7 +75,7 @@ def gamma_series(a: Vec, x: Vec) -> Vec:
 
 
 @helper
-def gamma_fraction(a: Vec, x: Vec) -> Vec:
+def gamma_fraction(a: Real, x: Real) -> Real:
     """Q(a, x) Γ(a) e^x / x^a by Legendre's continued fraction, for a finite x >= a + 1."""
     b = x + 1.0 - a
     d = 1.0 / b
@@ -93,7 +94,7 @@ def gamma_fraction(a: Vec, x: Vec) -> Vec:
 
 
 @helper
-def mills_ratio(x: Vec) -> Vec:
+def mills_ratio(x: Real) -> Real:
     """The standard normal's upper tail over its density, for x >= 0."""
     scale = 1.0 / (x + 5.0)
     t = 1.0 - 10.0 * scale
@@ -105,14 +106,30 @@ def mills_ratio(x: Vec) -> Vec:
 
 
 @helper
-def normal_tails(z: Vec) -> tuple[Vec, Vec]:
+def normal_tails(z: Real) -> tuple[Real, Real]:
     """The chances that a standard normal lies below and above z."""
     tail = exp(-0.5 * z * z - HALF_LOG_2PI) * mills_ratio(abs(z))
     return where(z < 0.0, tail, 1.0 - tail), where(z < 0.0, 1.0 - tail, tail)
 
 
 @helper
-def logistic_area(a: Vec, y: Vec) -> Vec:
+def normal_hazards(z: Real) -> tuple[Real, Real]:
+    """The standard normal's cumulative hazard and hazard."""
+    log_density, mills = -0.5 * z * z - HALF_LOG_2PI, mills_ratio(abs(z))
+    density, late = exp(log_density), z > 0.0
+    below = density * mills
+    logarithm = where(late, log_density + log(mills), log1p(-below))
+    return -logarithm, where(late, 1.0 / mills, density / (1.0 - below))
+
+
+def normal_quantile(chance: np.ndarray) -> np.ndarray:
+    from scipy import special  # slow to import, and only samples need it
+
+    return special.ndtri(chance)
+
+
+@helper
+def logistic_area(a: Real, y: Real) -> Real:
     """The integral of 1 / (1 + t^(1/a)) from 0 to exp(a y), for a finite y and a <= 10."""
     # Up to t = 1: a hypergeometric series in the distribution function p <= 1/2.
     z = exp(at_most(y, 0.0))
@@ -130,7 +147,7 @@ def logistic_area(a: Vec, y: Vec) -> Vec:
     y = at_least(y, 0.0)
     log_2s = math.log(2.0) - y - log1p(exp(-y))
     weight = a * exp((a - 1.0) * math.log(2.0))
-    for k in range(56):
+    for k in range(56):  # each halves the last at least, so these pass a float's 53 bits
         power = (k + 1.0) - a
         part = where(power == 0.0, -log_2s, -expm1(power * log_2s) / power)
         area += weight * part

@@ -15,10 +15,9 @@ import xarray as xr
 
 from fastmaint import status
 from fastmaint._version import __version__
-from fastmaint.domains import between
+from fastmaint.domains import between, number
 from fastmaint.engine.dataset import status_attrs
-from fastmaint.errors import InputError
-from fastmaint.inputs import values
+from fastmaint.errors import InputError, refusal
 from fastmaint.inputs.uncertain import whole_number
 from fastmaint.runs.job import GridJob, digest
 from fastmaint.runs.memory import in_memory
@@ -27,6 +26,8 @@ from fastmaint.storage.chunk_grid import Arrays, Chunks, Region, Variable
 DIMS = ("optimizer", "problem", "start")
 STARTS, BUDGET, TOLERANCE = 5, 1000, 1e-6
 CHUNK_CALLS = 20_000  # of the objective, that one chunk's runs may make
+# An edge's value moves as the optimum that it was cut from, which is this sharp.
+SAME_PROBLEM = 1e-5
 MEANINGS = {
     "solved": ("bool", "whether the run finished within the tolerance of the optimum"),
     "gap": ("float64", "(value - optimum) / |optimum| at the point returned"),
@@ -112,6 +113,16 @@ class Comparison(GridJob):
         own = {"solvers": list(self.solvers), "problems": len(self.problems)}
         return self._settings() | own | {"their bounds": digest(bounds)}
 
+    def is_rounded_from(
+        self, identity: Mapping[str, Any], result: Callable[[], xr.Dataset]
+    ) -> bool:
+        """An `edge` problem's bounds follow from an optimum, and so from the processor's rounding."""
+        if {**identity, "their bounds": None} != self.identity() | {"their bounds": None}:
+            return False
+        stored, own = result(), self.frame()
+        same_optima = np.allclose(stored["optimum"], own["optimum"], rtol=SAME_PROBLEM, atol=0)
+        return same_optima and "edge" in own["kind"] and np.array_equal(stored["kind"], own["kind"])
+
     def chunks(self) -> Chunks:
         sizes = len(self.solvers), len(self.problems), self.starts
         shape = 1, min(max(CHUNK_CALLS // (self.starts * self.budget), 1), sizes[1]), self.starts
@@ -194,20 +205,18 @@ def prepare(
     problems: Any, solvers: Any, starts: Any, budget: Any, seed: Any, tolerance: Any
 ) -> Comparison:
     if not isinstance(problems, Sequence) or not problems:
-        raise values.refusal("problems", problems, "a list with at least one problem")
+        raise refusal("problems", problems, "a list with at least one problem")
     if not all(callable(p) and hasattr(p, "bounds") and hasattr(p, "optimum") for p in problems):
         raise InputError("each problem must be callable, and have bounds and optimum")
     if not isinstance(solvers, Mapping) or not solvers or not all(map(callable, solvers.values())):
-        raise values.refusal(
-            "solvers", solvers, "a mapping from names to functions (fun, x0, bounds)"
-        )
+        raise refusal("solvers", solvers, "a mapping from names to functions (fun, x0, bounds)")
     return Comparison(
         list(problems),
         {str(name): solver for name, solver in solvers.items()},
         whole_number("starts", starts, 1, 100_000),
         whole_number("budget", budget, 1, 10**7),
         whole_number("seed", seed, 0, 2**53),
-        values.number("tolerance", tolerance, between(0, 1)),
+        number("tolerance", tolerance, between(0, 1)),
     )
 
 

@@ -9,13 +9,16 @@ import numpy as np
 
 from fastmaint import models
 from fastmaint.analysis.base import listed_names
-from fastmaint.domains import FAMILIES, Distributions, Range
+from fastmaint.distributions import declared
+from fastmaint.distributions.life import life_of
+from fastmaint.domains import Distributions, Range
 from fastmaint.engine.objective import Objective
 from fastmaint.errors import InputError, unknown
 from fastmaint.inputs.problem import prepare
 from fastmaint.inputs.slots import slots_of
 from fastmaint.inputs.uncertain import whole_number
-from fastmaint.models.contract import MONEY_RATE, PURE, RATE, TIME, Model
+from fastmaint.models.contract import Model
+from fastmaint.models.units import MONEY_RATE, PURE, RATE, TIME
 from fastmaint.optimizer_bench import reference_optima
 
 KINDS = ("smooth", "flat", "dips", "mixed", "edge", "scaled", "schedule")
@@ -92,11 +95,9 @@ def _scenario(model: Model, kind: str, rng: np.random.Generator, time: float) ->
             params[name] = float(np.clip(value, slot.domain.low, slot.domain.high))
     if kind == "dips":  # a hazard that rises and falls
         for name in _lifetimes(model):
-            numbers = FAMILIES[params.pop(f"{name}_family")].numbers
-            old = {key: params.pop(f"{name}_{key}") for key in numbers}
-            median = list(old.values())[-1]
-            if model.example[name]["family"] == "gamma":
-                median *= old["shape"]
+            family = params.pop(f"{name}_family")
+            numbers = {key: params.pop(f"{name}_{key}") for key in declared(family).numbers}
+            median = float(life_of({"family": family} | numbers).scale)
             sigma = rng.uniform(0.15, 0.7)
             params[name] = {"family": "lognormal", "sigma": sigma, "median": median}
     return params

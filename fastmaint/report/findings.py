@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from fastmaint import plot, status
-from fastmaint.models.contract import UNITS
+from fastmaint.models.units import UNITS
 from fastmaint.plot import canvas, words
 from fastmaint.plot.words import amount, figure, listed, plain
 from fastmaint.storage.progress import Progress

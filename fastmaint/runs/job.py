@@ -2,7 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -33,6 +33,12 @@ class Job(ABC):
     @abstractmethod
     def warm_up(self) -> None:
         """Compile, so that workers find the code cached and a timing leaves it out."""
+
+    def is_rounded_from(
+        self, identity: Mapping[str, Any], result: Callable[[], xr.Dataset]
+    ) -> bool:
+        """Whether a store with this other identity differs only by the last bits of a computed input."""
+        return False
 
     def in_order(self, dims: Sequence[str]) -> Self:
         """The same job with its dimensions in the order of a store that it resumes."""

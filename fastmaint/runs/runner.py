@@ -133,7 +133,7 @@ def run(
 ) -> None:
     """Finish the job in the store."""
     fresh = new_plan(job)
-    stored = _usable_plan(store, fresh, overwrite)
+    stored = _usable_plan(job, store, fresh, overwrite)
     if stored and store.is_finished(stored):
         log.info("fastmaint: %s is complete already; --overwrite computes it anew", store.name)
         return
@@ -141,7 +141,7 @@ def run(
     check_room(job, store, fresh.chunks, max(1 - done / fresh.chunks.count, 0))
     with connection as client, store.folder.locked():
         # Another run may have come and gone since the first look.
-        stored = _usable_plan(store, fresh, overwrite)
+        stored = _usable_plan(job, store, fresh, overwrite)
         plan = stored or fresh
         job = job.in_order(list(plan.chunks.sizes))
         if stored is None:
@@ -151,12 +151,15 @@ def run(
             _fill(Writer(job, store, plan), inputs, client, progress)
 
 
-def _usable_plan(store: Store, fresh: Plan, overwrite: bool) -> Plan | None:
+def _usable_plan(job: Job, store: Store, fresh: Plan, overwrite: bool) -> Plan | None:
     stored = store.plan()
     if stored is None or overwrite:
         return None
     mend = "choose another path, or replace it with --overwrite (overwrite=True in Python)"
-    if differences := stored.differences(fresh):
+    differences = stored.differences(fresh)
+    if differences and not (
+        FRAME in store.committed() and job.is_rounded_from(stored.identity, store.open)
+    ):
         raise InputError(
             f"{store.name} holds a different study; {mend}:\n  " + "\n  ".join(differences)
         )

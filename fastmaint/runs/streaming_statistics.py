@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import types
 
-from fastmaint.compiler.jit import entry
+from fastmaint.compiler.entries import entry
 from fastmaint.kernels.interface import INTEGER_TABLE
 
 # Of the finite values: count, mean, Σ(x - mean)², least and largest. Then the extremes of all values.
@@ -21,11 +21,11 @@ BITS = 50  # by which a bin may be narrower than its values, so that its edges a
 def moments(rows: np.ndarray) -> np.ndarray:
     """[row, statistic]. NaN is left out."""
     out = np.tile(BLANK, (len(rows), 1))
-    _moments.compiled(rows, out)
+    _moments(rows, out)
     return out
 
 
-@entry(types.void(_READ_ONLY, types.float64[:, ::1]))
+@entry(types.void(_READ_ONLY, types.float64[:, ::1]), python=True)
 def _moments(rows: np.ndarray, out: np.ndarray) -> None:
     for row in range(len(rows)):
         count, mean, squares, low, high = 0.0, 0.0, 0.0, math.inf, -math.inf
@@ -97,11 +97,11 @@ class Bins(NamedTuple):
 def histogram(rows: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """[row, bin]. As in NumPy, a bin holds its lower edge, and the last its upper edge too."""
     out = np.zeros((len(rows), len(edges) - 1), np.int64)
-    _histogram.compiled(rows, edges, out)
+    _histogram(rows, edges, out)
     return out
 
 
-@entry(types.void(_READ_ONLY, types.float64[::1], INTEGER_TABLE))
+@entry(types.void(_READ_ONLY, types.float64[::1], INTEGER_TABLE), python=True)
 def _histogram(rows: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
     last, low, high = len(edges) - 2, edges[0], edges[-1]
     scale = (last + 1) / (high - low)

@@ -5,10 +5,10 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from fastmaint.domains import FAMILIES, Distributions
+from fastmaint.distributions import declared
+from fastmaint.domains import Distributions
 from fastmaint.models.contract import Model, Parameter
 
-OPTIONS = {"time", "start", "duration_cv", "seed", "cycles", "horizon", "paths"}
 ALIKE = 0.84  # difflib's ratio, which one wrong letter in seven still reaches
 
 
@@ -25,11 +25,10 @@ def squeezed(header: object) -> str:
 def column_names(model: Model) -> dict[str, Parameter]:
     """Each name that a column may have, with the parameter that it feeds."""
     names = {}
-    # A transient or a simulation adds its options as parameters, and those are no columns.
-    for parameter in (p for p in model.parameters if not (model.dynamics and p.name in OPTIONS)):
+    for parameter in (p for p in model.parameters if p.role != "option"):
         names[parameter.name] = parameter
         if isinstance(parameter.domain, Distributions):
-            keys = ["family", *(k for f in parameter.domain.names for k in FAMILIES[f].numbers)]
+            keys = ["family", *(k for f in parameter.domain.names for k in declared(f).numbers)]
             names |= {f"{parameter.name}_{key}": parameter for key in keys}
     return names
 

@@ -12,22 +12,23 @@ import fastmaint as fm
 
 KERNEL = """
 from numba import types
-from fastmaint.numerics.callee import factor
-from fastmaint.compiler.jit import entry
+from fastmaint.numerics.deep.callee import factor
+from fastmaint.compiler.entries import entry
 
-@entry(types.float64(types.float64))
+@entry(types.float64(types.float64), python=True)
 def scaled(x):
     return factor() * x
 """
 CALLEE = "from fastmaint.compiler.jit import helper\n\n@helper\ndef factor():\n    return {}\n"
-CODE = "from fastmaint.engine.small import scaled; print(scaled.compiled(1.0))"
+CODE = "from fastmaint.models.minimal_repair.small import scaled; print(scaled(1.0))"
 
 
 @pytest.fixture
 def start(tmp_path):
     shutil.copytree(ROOT / "fastmaint", tmp_path / "fastmaint")
-    (tmp_path / "fastmaint/engine/small.py").write_text(KERNEL)
-    (tmp_path / "fastmaint/numerics/callee.py").write_text(CALLEE.format(2.0))
+    (tmp_path / "fastmaint/models/minimal_repair/small.py").write_text(KERNEL)
+    (tmp_path / "fastmaint/numerics/deep").mkdir()
+    (tmp_path / "fastmaint/numerics/deep/callee.py").write_text(CALLEE.format(2.0))
 
     def start(code=CODE, **env):
         env = (
@@ -52,13 +53,31 @@ def outcome(process):
 def test_edits_and_damage_are_noticed(start, tmp_path):
     assert [outcome(process)[0] for process in [start() for _ in range(3)]] == [2, 2, 2]
     assert outcome(start()) == (2, False)
-    (tmp_path / "fastmaint/numerics/callee.py").write_text(CALLEE.format(3.0))
+    (tmp_path / "fastmaint/numerics/deep/callee.py").write_text(CALLEE.format(3.0))
     assert outcome(start()) == (3, True)
-    for path in (tmp_path / "cache").rglob("*.nb?"):
-        path.write_bytes(path.read_bytes()[:40])
-    assert outcome(start()) == (3, True)
+    for harm in (lambda data: data[:40], lambda data: data[:900] + bytes(512) + data[1412:]):
+        for path in (tmp_path / "cache").rglob("*.nb?"):
+            path.write_bytes(harm(path.read_bytes()))
+        assert outcome(start()) == (3, True)
     assert outcome(start()) == (3, False)
     assert not list((tmp_path / "fastmaint").rglob("*.nb?"))
+
+
+def test_an_edit_elsewhere_compiles_nothing(start, tmp_path):
+    assert outcome(start()) == (2, True)
+    for place in ("report/page.py", "models/delay_time/formulas.py"):
+        with (tmp_path / "fastmaint" / place).open("a") as file:
+            file.write("# edited\n")
+    assert outcome(start()) == (2, False)
+
+
+@pytest.mark.parametrize("module", ["models.delay_time.formulas", "engine.api"])
+def test_the_import_rules_keep_a_kernel_from_what_its_hash_leaves_out(module, start, tmp_path):
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    (tmp_path / "fastmaint/models/minimal_repair/small.py").write_text(f"import fastmaint.{module}")
+    code = "from importlinter.cli import lint_imports; lint_imports(no_cache=True)"
+    said = start(code).communicate()[0]
+    assert "BROKEN" in said and "minimal_repair.small" in said
 
 
 def test_it_works_with_nowhere_to_write(start, tmp_path):

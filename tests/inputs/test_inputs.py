@@ -156,7 +156,7 @@ def test_prices_and_counts_do_not_repeat_a_solve(prices, monkeypatch):
     solved, run = [], passes.run
 
     def spy(work, ndim, workers):
-        if work.kernels[0]:
+        if work.kernels:
             solved.append(np.prod(np.broadcast_shapes(*(s.data.shape for s in work.sources))))
         return run(work, ndim, workers)
 

@@ -3,13 +3,12 @@ import math
 import mpmath as mp
 import numba
 import numpy as np
-import oracles
 import pytest
 
 from fastmaint.compiler.jit import OPTIONS
-from fastmaint.compiler.lanes import WIDTH, load, store
-from fastmaint.domains import FAMILIES
-from fastmaint.numerics import distributions, elementary, special
+from fastmaint.compiler.lanes import load, store
+from fastmaint.compiler.vector import WIDTH
+from fastmaint.numerics import elementary, special
 
 TINY = 5e-324
 SPECIAL = [0.0, -0.0, math.inf, -math.inf, math.nan, TINY, -TINY, 1e-310, 2.0**-1022, 1.0, -1.0]
@@ -89,37 +88,8 @@ def test_log_gamma_and_the_normal_tail():
     np.testing.assert_allclose(apply("normal_tail", z), expected, rtol=3e-13)
 
 
-@numba.njit(**OPTIONS)
-def _describe(x, ages, out):
-    life, age = distributions.one_life(x, 0, 0), load(ages, 0)
-    cumulative, pace, _ = distributions.hazards(life, age)
-    store(out, 0, 0, cumulative)
-    store(out, 1, 0, pace / age)
-    store(out, 2, 0, distributions.uptime(life, age, cumulative, elementary.exp(-cumulative)))
-    low, high = distributions.log_support(life, 30.0)
-    store(out, 3, 0, life.scale * elementary.exp(low))
-    store(out, 4, 0, life.scale * elementary.exp(high))
-
-
-@pytest.mark.parametrize(
-    ("family", "shape"),
-    [("weibull", k) for k in (0.05, 0.5, 1, 2.5, 40)]
-    + [("gamma", k) for k in (0.1, 0.6, 1, 2, 9.5, 30, 2000)]
-    + [("lognormal", k) for k in (0.05, 0.8, 5)]
-    + [("loglogistic", k) for k in (0.1, 0.5, 1, 1.001, 3, 40)],
-)
-def test_distributions_across_both_tails(family, shape):
-    life = dict(zip(["family", *FAMILIES[family].numbers], [family, shape, 3.0], strict=True))
-    x, out = np.array([[FAMILIES[family].code], [shape], [3.0]]), np.empty((5, WIDTH))
-    _describe(x, np.ones(WIDTH), out)
-    low, high = out[3, 0], out[4, 0]
-    assert 1 - oracles.survival(life, low) < 1e-13
-    assert oracles.survival(life, high) < 1e-13
-    typical = 3.0 * shape if family == "gamma" else 3.0
-    ages = np.concatenate([np.geomspace(low, typical, 8), np.geomspace(typical * 1.01, high, 8)])
-    _describe(x, ages, out)
-    for age, (cumulative, hazard, up) in zip(map(mp.mpf, ages), out[:3].T, strict=True):
-        alive = oracles.survival(life, age)
-        assert cumulative == pytest.approx(float(-mp.log(alive)), rel=1e-11, abs=0)
-        assert hazard == pytest.approx(float(oracles.density(life, age) / alive), rel=1e-11, abs=0)
-        assert up == pytest.approx(float(oracles.uptime(life, age)), rel=1e-11, abs=0)
+@pytest.mark.parametrize("name", ["exp", "expm1", "log", "log1p"])
+def test_the_interpreter_gives_the_same(name):
+    values = [*SPECIAL, *spread(1e-9, 500)[:50]]
+    found = [getattr(elementary, name)(float(x)) for x in values]
+    np.testing.assert_allclose(found, apply(name, values), rtol=1e-15, atol=0)

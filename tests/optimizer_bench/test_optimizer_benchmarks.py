@@ -6,6 +6,7 @@ import xarray as xr
 
 import fastmaint as fm
 from fastmaint.models import MODELS
+from fastmaint.optimizer_bench import harness
 from fastmaint.runs import clusters
 
 WITH_NUMBERS = [name for name in MODELS if name != "stored_component"]
@@ -119,3 +120,14 @@ def test_one_seed_gives_one_result_on_threads_and_on_processes(few):
         xr.testing.assert_identical(
             fm.compare_optimizers(few, solvers, starts=2, budget=400, seed=1, client=client), here
         )
+
+
+def test_a_stored_benchmark_survives_another_processors_rounding(tmp_path, monkeypatch):
+    study = {"model": "minimal_repair", "task": "benchmark"}
+    study["benchmark"] = {"problems": 3, "kinds": ["edge"], "solvers": ["fastmaint"], "starts": 1}
+    stored = fm.run(study, tmp_path / "r").load()
+    monkeypatch.setattr(harness, "digest", lambda bounds: "other last bits")
+    xr.testing.assert_identical(fm.run(study, tmp_path / "r").load(), stored)
+    study["benchmark"]["seed"] = 1
+    with pytest.raises(fm.InputError, match="a different study"):
+        fm.run(study, tmp_path / "r")

@@ -4,12 +4,11 @@ import os
 import resource
 import shutil
 import signal
-import zipfile
 
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import ROOT, command, invoke, with_policy
+from helpers import command, invoke, with_policy
 from long_study import TEXT, commits, started, wait_for
 
 import fastmaint as fm
@@ -153,20 +152,6 @@ def test_too_large_a_study_is_refused(size, message, tmp_path, monkeypatch):
     with pytest.raises(ValueError, match=message):
         fm.run(SMALL | {"parameters": SMALL["parameters"] | axes}, tmp_path / "r")
     assert not list(tmp_path.iterdir())
-
-
-def test_stores_of_format_1_open_whole(tmp_path):
-    zipfile.ZipFile(ROOT / "tests/data/format_1.zip").extractall(tmp_path)
-    for name in ("grid", "summary"):
-        out = tmp_path / f"{name}.zarr"
-        assert invoke("status", out, "--verify").exit_code == 0
-        assert invoke("export", out, tmp_path / f"{name}.nc").exit_code == 0
-        before = commits(out)
-        result = fm.run(out / "_fastmaint/inputs/study.toml", out)
-        assert commits(out) == before
-        assert result.attrs["fastmaint_format"] == 1
-        income = result["income_rate" if name == "grid" else "income_rate_max"]
-        assert float(income.max()) == pytest.approx(2620.356, rel=1e-6)
 
 
 def test_a_later_format_asks_for_an_upgrade(tmp_path):

@@ -12,10 +12,11 @@ from fastmaint import status
 from fastmaint.analysis import base
 from fastmaint.analysis.base import Answer, BlockAnalysis, Request
 from fastmaint.analysis.decisions.bisection import REACH, bisect
+from fastmaint.domains import number
 from fastmaint.engine import dataset
 from fastmaint.engine.compute import seconds_each
 from fastmaint.engine.what_if import compute_with, value_of
-from fastmaint.errors import InputError
+from fastmaint.errors import InputError, refusal
 from fastmaint.inputs import values
 from fastmaint.inputs.cases import given
 from fastmaint.inputs.problem import Problem
@@ -114,10 +115,10 @@ def prepare(request: Request, parameter: str, between: Any) -> BreakEven:
         raise InputError(f"{parameter} is 0, which gives no scale; say where to look with between")
     if between is not None:
         if not isinstance(between, list | tuple) or len(between) != 2:
-            raise values.refusal("between", between, "a pair: low, high")
-        between = tuple(values.number("an end of between", end, domain) for end in between)
+            raise refusal("between", between, "a pair: low, high")
+        between = tuple(number("an end of between", end, domain) for end in between)
         if not between[0] < between[1] < math.inf:
-            raise values.refusal("between", between, "finite, with the low end first")
+            raise refusal("between", between, "finite, with the low end first")
     return BreakEven(problem, request.units, parameter, between)
 
 

@@ -13,11 +13,10 @@ from fastmaint.analysis import base
 from fastmaint.analysis.base import Answer, BlockAnalysis, Request
 from fastmaint.analysis.decisions.bisection import REACH, bisect
 from fastmaint.analysis.decisions.policy_problem import longest_time, one_policy_problem
-from fastmaint.domains import Range
+from fastmaint.domains import Range, number
 from fastmaint.engine.compute import compute, seconds_each
 from fastmaint.engine.what_if import at_given_policy, compute_with
 from fastmaint.errors import InputError
-from fastmaint.inputs import values
 from fastmaint.inputs.cases import given
 from fastmaint.inputs.problem import Problem
 from fastmaint.inputs.slots import slots_of
@@ -106,7 +105,7 @@ def _edge(
 
 def prepare(request: Request, percent: Any) -> NearOptimal:
     problem = one_policy_problem(request)
-    job = NearOptimal(problem, request.units, values.number("percent", percent, PERCENT))
+    job = NearOptimal(problem, request.units, number("percent", percent, PERCENT))
     if not job.movable:
         raise InputError("no decision that is left to choose is a number, so none has a range")
     return job

@@ -8,7 +8,7 @@ from fastmaint.engine.what_if import value_of
 from fastmaint.errors import InputError
 from fastmaint.inputs.problem import Problem
 from fastmaint.inputs.slots import slots_of
-from fastmaint.models.contract import RATE, TIME
+from fastmaint.models.units import RATE, TIME
 
 
 def one_policy_problem(request: Request, spreads: base.Spreads | None = None) -> Problem:

@@ -13,10 +13,9 @@ from fastmaint.analysis.base import Answer, BlockAnalysis, Request
 from fastmaint.analysis.decisions import regret_search
 from fastmaint.analysis.decisions.policy_problem import longest_time, one_policy_problem
 from fastmaint.analysis.decisions.regret_search import Choice, Scenarios
-from fastmaint.domains import Distributions
+from fastmaint.domains import Distributions, number
 from fastmaint.engine.what_if import compute_with
 from fastmaint.errors import InputError, shown
-from fastmaint.inputs import values
 from fastmaint.inputs.cases import given
 from fastmaint.inputs.problem import Problem
 from fastmaint.inputs.uncertain import draw, read_uncertain, whole_number
@@ -149,7 +148,7 @@ def _read_current(problem: Problem, current: Any) -> dict[str, float]:
     for name in problem.bounds:
         domain = problem.model.parameter[name].domain
         assert not isinstance(domain, Distributions)
-        policy[name] = values.number(f"current.{name}", current[name], domain)
+        policy[name] = number(f"current.{name}", current[name], domain)
     return policy
 
 

@@ -73,10 +73,8 @@ class Sobol(pick_freeze.PickFreeze):
                 return np.zeros_like(centred) if constant else centred / total["count"] / variance
 
             value, half = pick_freeze.jackknife(index, sums)
-            found, widest = (
-                found | pick_freeze.interval(name, value, half),
-                np.maximum(widest, half.max()),
-            )
+            found = found | pick_freeze.interval(name, value, half)
+            widest = np.maximum(widest, half.max())
         if self.samples < FEWEST or not widest <= WIDEST:
             return found, f"has too few samples: its indices are only known to ±{widest:.2g}"
         return found, ""

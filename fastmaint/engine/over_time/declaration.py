@@ -4,21 +4,10 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from fastmaint.domains import Options, between
-from fastmaint.errors import InputError
-from fastmaint.inputs import values
-from fastmaint.models.contract import (
-    MONEY,
-    PURE,
-    TIME,
-    Call,
-    Dynamics,
-    Model,
-    Needs,
-    Output,
-    Parameter,
-    Term,
-)
+from fastmaint.domains import Options, Range, between
+from fastmaint.errors import InputError, refusal
+from fastmaint.models.contract import Call, Dynamics, Model, Needs, Output, Parameter, Term
+from fastmaint.models.units import MONEY, PURE, TIME
 
 
 def dynamics_of(model: Model) -> Dynamics:
@@ -55,26 +44,25 @@ def total_of(output: Output, until: str) -> Output:
     )
 
 
+def option(
+    name: str, domain: Range | Options, meaning: str, default: Any = None, unit: str = PURE
+) -> Parameter:
+    """An argument of the task, which reaches the kernel as one more parameter."""
+    return Parameter(name, "", unit, domain, meaning, default, role="option")
+
+
 def settings(model: Model) -> tuple[Parameter, ...]:
-    """The parameters that follow the model's own, in the order of `numerics.curves.SETTINGS`."""
-    dynamics = dynamics_of(model)
-    starts = dynamics.starts
+    """The first options that follow the model's own parameters."""
+    dynamics, meaning = dynamics_of(model), "coefficient of variation of the stops"
     return (
-        Parameter(
-            "duration_cv",
-            "",
-            PURE,
-            between(0, 10),
-            "coefficient of variation of the stops",
-            dynamics.duration_cv or 0,
-        ),
-        Parameter("start", "", PURE, Options(starts), "state at time 0", starts[0]),
+        option("duration_cv", between(0, 10), meaning, dynamics.duration_cv or 0),
+        option("start", Options(dynamics.starts), "state at time 0", dynamics.starts[0]),
     )
 
 
 def with_options(params: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
     if not isinstance(params, Mapping):
-        raise values.refusal("params", params, "a mapping from names to values")
+        raise refusal("params", params, "a mapping from names to values")
     if clash := [name for name in options if name in params]:
         raise InputError(f"{clash[0]} is an option of the task, not one of the model's parameters")
     return {**params, **{name: value for name, value in options.items() if value is not None}}

@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 from numpy.polynomial import Polynomial, chebyshev, polynomial
 
-from fastmaint.domains import NON_NEGATIVE
-from fastmaint.errors import InputError
+from fastmaint.domains import NON_NEGATIVE, number
+from fastmaint.errors import InputError, refusal
 from fastmaint.inputs import values
-from fastmaint.numerics.curves import TERMS
+from fastmaint.kernels.transient import TERMS
 
 FIRST_PIECES, MOST_PIECES = 128, 20_000
 # A piece is done when its error is a tenth of the 1e-10 that chances hold to, relative to the rate; or
@@ -71,7 +71,7 @@ def _from_points(name: str, table: Mapping[str, Any], end: float) -> Pieces:
     lists = all(hasattr(table.get(key), "__len__") for key in ("at", "rate"))
     if not lists or set(table) - {"at", "rate", "between"} or between not in ("linear", "steps"):
         form = 'a number, or { at = [...], rate = [...], between = "linear" or "steps" }'
-        raise values.refusal(name, table, form)
+        raise refusal(name, table, form)
     at = values.checked_list(f"{name}.at", table["at"], NON_NEGATIVE)
     rate = values.checked_list(f"{name}.rate", table["rate"], NON_NEGATIVE)
     if len(at) != len(rate) or (np.diff(at) <= 0).any():
@@ -91,7 +91,7 @@ def _from_function(name: str, function: Callable[[float], Any], end: float) -> P
 
     def sample(times: np.ndarray) -> np.ndarray:
         found = [(f"{name}({t:g})", np.asarray(function(t))[()]) for t in times.tolist()]
-        return np.array([values.number(call, rate, NON_NEGATIVE) for call, rate in found])
+        return np.array([number(call, rate, NON_NEGATIVE) for call, rate in found])
 
     first = np.linspace(0, end, FIRST_PIECES + 1)
     waiting, edges, coefficients = list(zip(first[-2::-1], first[:0:-1], strict=True)), [0.0], []

@@ -8,19 +8,22 @@ import numpy as np
 import xarray as xr
 
 from fastmaint import models
-from fastmaint.domains import CHANCE, POSITIVE, Range
+from fastmaint.domains import CHANCE, POSITIVE, whole
 from fastmaint.engine import api, threads
 from fastmaint.engine.compute import compute
 from fastmaint.engine.over_time import declaration
-from fastmaint.errors import InputError
+from fastmaint.engine.over_time.declaration import option
+from fastmaint.errors import InputError, refusal
 from fastmaint.inputs import values
 from fastmaint.inputs.cases import given
 from fastmaint.inputs.problem import Problem, prepare
-from fastmaint.models.contract import PURE, TIME, Model, Output, Parameter
-from fastmaint.numerics import simulation as kernel
+from fastmaint.kernels import simulation as kernel
+from fastmaint.models.contract import Model, Output
+from fastmaint.models.units import PURE, TIME
 
 CYCLES, PATHS, QUANTILES = 100_000, 10_000, (0.05, 0.5, 0.95)
 PILOT_POINTS, PILOT_RUNS = 256, 8
+SECONDS_A_STEP = 2e-8
 
 
 def simulate(
@@ -37,12 +40,37 @@ def simulate(
     duration_cv: Any = None,
     outputs: Iterable[str] | None = None,
 ) -> xr.Dataset:
-    """A policy's outputs from playing out `cycles` renewal cycles, each with its `<name>_stderr`.
+    """A policy's outputs from playing out its events. A point depends only on the seed and its inputs.
 
-    `params` is as for `evaluate`. With a `horizon`, `paths` histories (10,000) are also played from a
-    new unit to that time. They give the mean of each total, and `quantiles` (5%, 50% and 95%) of the
-    totals of money and time. `start` and `duration_cv` are as for `transient`. A point's numbers depend
-    only on the seed and its own inputs.
+    Parameters
+    ----------
+    model, params, cases, outputs
+        As for `evaluate`.
+    cycles : int
+        How many renewal cycles give the long-run outputs.
+    seed : int
+        Of the random numbers.
+    horizon : float, optional
+        If given, histories are also played from a new unit to this time, and give the totals.
+    paths : int, optional
+        How many histories; by default 10,000.
+    quantiles : list of float, optional
+        Of the totals of money and time; by default 5%, 50% and 95%.
+    start, duration_cv
+        As for `transient`. By default the stops are as the model's paper has them.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each estimate with its `<name>_stderr`, and `status`.
+
+    Examples
+    --------
+    >>> import fastmaint as fm
+    >>> params = fm.example("age_replacement") | {"age": 0.6}
+    >>> played, exact = fm.simulate("age_replacement", params), fm.evaluate("age_replacement", params)
+    >>> bool(abs(played.cost_rate - exact.cost_rate) < 4 * played.cost_rate_stderr)
+    True
     """
     options = cycles, seed, horizon, paths, quantiles, start, duration_cv
     return api.to_dataset(prepare_simulation(model, given(params, cases), *options, outputs))
@@ -64,7 +92,7 @@ def prepare_simulation(
     if horizon is None and (paths is not None or quantiles is not None):
         raise InputError("paths and quantiles need a horizon")
     if quantiles is not None and not isinstance(quantiles, Iterable):
-        raise values.refusal("quantiles", quantiles, "a list of numbers from 0 to 1")
+        raise refusal("quantiles", quantiles, "a list of numbers from 0 to 1")
     levels = values.checked_list(
         "quantiles", QUANTILES if quantiles is None else list(quantiles), CHANCE
     )
@@ -72,12 +100,8 @@ def prepare_simulation(
     options |= {"cycles": CYCLES if cycles is None else cycles, "horizon": horizon, "paths": paths}
     simulated = _simulated(model, horizon is not None)
     if isinstance(outputs, Iterable) and not isinstance(outputs, str):
-        outputs = [
-            n
-            for name in outputs
-            for n in (name, f"{name}_stderr")
-            if n == name or n in simulated.output
-        ]
+        pairs = [(name, f"{name}_stderr") for name in outputs]
+        outputs = [n for pair in pairs for n in pair if n == pair[0] or n in simulated.output]
     problem = prepare(simulated, declaration.with_options(params, options), "simulate", outputs)
     if horizon is None:
         problem.inputs.numbers[simulated.row["paths"]] = 0
@@ -89,13 +113,9 @@ def prepare_simulation(
         problem, length=len(levels) if problem.sequences else 0, labels=labels
     )
     problem = dataclasses.replace(problem, extra=_table(model, problem, levels))
-    seconds = 2e-8 * _check_effort(problem)
+    seconds = SECONDS_A_STEP * _check_effort(problem)
     timed = dataclasses.replace(simulated, solve_seconds=lambda count: seconds)
     return dataclasses.replace(problem, model=timed)
-
-
-def _whole(low: int, high: int) -> Range:
-    return Range(low, high, f"a whole number from {low:,} to {high:,}", whole=True)
 
 
 def _simulated(model: Model, has_horizon: bool) -> Model:
@@ -114,45 +134,41 @@ def _simulated(model: Model, has_horizon: bool) -> Model:
             stems[item.name] = output.name
     parameters = (
         *declaration.settings(model),
-        Parameter("seed", "", PURE, _whole(0, 2**53), "seed of the random numbers", 0),
-        Parameter("cycles", "", PURE, _whole(2, 10**11), "cycles played"),
-        Parameter("horizon", "", TIME, POSITIVE, "length of a history", None if has_horizon else 1),
-        Parameter("paths", "", PURE, _whole(2, 10**7), "histories played", PATHS),
+        option("seed", whole(0, 2**53), "seed of the random numbers", 0),
+        option("cycles", whole(2, 10**11), "cycles played"),
+        option("horizon", POSITIVE, "length of a history", None if has_horizon else 1, TIME),
+        option("paths", whole(2, 10**7), "histories played", PATHS),
     )
     return dataclasses.replace(
         model,
         parameters=(*model.parameters, *parameters),
         outputs=tuple(outputs),
-        rates=(*rates, "steps"),
-        kernels=dynamics.simulator,
+        further_rates=(*rates, "steps"),
         solve_seconds=lambda count: 0.01,
         rules=declaration.Rules(model, stems),
     )
 
 
 def _table(model: Model, problem: Problem, levels: np.ndarray) -> np.ndarray:
-    """How each output is made of amounts, in the form that `numerics.simulation` describes."""
+    """How each output is made of amounts, in the form that `kernels.simulation` describes."""
     dynamics = declaration.dynamics_of(model)
-    amounts = dynamics.amounts
-    sizes = len(amounts), len(dynamics.shares), len(dynamics.events)
-    rows: list[tuple] = [(kernel.LAYOUT, model.height, *sizes, 0)]
+    amount = {name: index for index, name in enumerate(dynamics.amounts)}
+    layout = kernel.Layout(model.height, len(amount), len(dynamics.shares), len(dynamics.events), 0)
+    lines: list[tuple] = [(kernel.LAYOUT, *layout)]
     for index, output in enumerate(declaration.amount_outputs(model)):
-        clock = (
-            amounts.index(dynamics.clocks[output.name]) if output.name in dynamics.clocks else -1
-        )
+        clock = amount.get(dynamics.clocks.get(output.name, ""), -1)
         for term in declaration.terms_of(output):
             price = model.row.get(term.price, -1)
-            rows.append((kernel.TERM, index, term.sign, price, amounts.index(term.rate), clock))
+            lines.append(
+                (kernel.TERM, *kernel.Term(index, term.sign, price, amount[term.rate], clock))
+            )
         name = f"{declaration.total_of(output, '').name}_quantiles"
         if name in problem.sequences:
             first = len(problem.model.rates) + len(levels) * problem.sequences.index(name)
-            rows += [
-                (kernel.QUANTILE, index, first + k, level, 0, 0) for k, level in enumerate(levels)
-            ]
-    rows += [
-        (kernel.PRICE, model.row[p.name], 0, 0, 0, 0) for p in model.parameters if p.role == "price"
-    ]
-    return np.array(rows, float)
+            for row, level in enumerate(levels, first):
+                lines.append((kernel.QUANTILE, *kernel.Quantile(index, row, level), 0, 0))
+    prices = [model.row[p.name] for p in model.parameters if p.role == "price"]
+    return np.array(lines + [(kernel.PRICE, row, 0, 0, 0, 0) for row in prices], float)
 
 
 def _check_effort(problem: Problem) -> float:
@@ -175,24 +191,13 @@ def _check_effort(problem: Problem) -> float:
     table[0, -1] = PILOT_RUNS
     outputs = (*problem.model.outputs, Output("steps", PURE, ""))
     with_horizon = "horizon" in problem.inputs.given
-    pilot = Problem(
-        dataclasses.replace(problem.model, outputs=outputs),
-        "simulate",
-        inputs,
-        ("steps",),
-        None,
-        {},
-        {},
-        extra=table,
-    )
+    counting = dataclasses.replace(problem.model, outputs=outputs)
+    pilot = Problem(counting, "simulate", inputs, ("steps",), None, {}, {}, extra=table)
     steps = float(np.fmax.reduce(compute(pilot, threads.available())[0]["steps"], None, initial=1))
     if steps > kernel.MOST_STEPS:
         what = "a cycle or a history" if with_horizon else "a cycle"
-        amount = (
-            "never ends, or takes over a million events"
-            if steps == np.inf
-            else f"makes {steps:.1e} events in all"
-        )
+        endless = "never ends, or takes over a million events"
+        amount = endless if steps == np.inf else f"makes {steps:.1e} events in all"
         raise InputError(
             f"at some point of the grid {what} {amount}, and a point may play {kernel.MOST_STEPS:.0e}; "
             "use a finite policy, a longer interval, a shorter horizon, or fewer cycles or paths"

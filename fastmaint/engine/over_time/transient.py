@@ -15,9 +15,9 @@ from fastmaint.errors import InputError
 from fastmaint.inputs import values
 from fastmaint.inputs.cases import given
 from fastmaint.inputs.problem import Problem, prepare
-from fastmaint.models.contract import TIME, Model, Output, Parameter, Term
-
-KINDS = ("now", "mean", "total")  # the rows of each amount, as in `numerics.curves`
+from fastmaint.kernels.transient import Amount
+from fastmaint.models.contract import Model, Output, Term
+from fastmaint.models.units import TIME
 
 
 def transient(
@@ -70,7 +70,7 @@ def prepare_transient(
 ) -> Problem:
     model = models.find(model)
     dynamics = declaration.dynamics_of(model)
-    if dynamics.transient is None:
+    if not dynamics.transient:
         raise InputError(f"{model.name} has no transient; simulate it with a horizon instead")
     times = np.asarray(times) if isinstance(times, xr.DataArray) else times
     if isinstance(times, str) or not isinstance(times, Iterable) or getattr(times, "ndim", 1) == 0:
@@ -107,14 +107,13 @@ def _over_time(model: Model) -> Model:
             optional = output.on_request and bool(output.terms)
             outputs.append(dataclasses.replace(made, terms=terms, on_request=optional))
             stems[made.name] = output.name
-    rates = [f"{kind}_{amount}" for amount in dynamics.amounts for kind in KINDS]
-    time = Parameter("time", "t", TIME, NON_NEGATIVE, "time since the start")
+    rates = [f"{kind}_{amount}" for amount in dynamics.amounts for kind in Amount._fields]
+    time = declaration.option("time", NON_NEGATIVE, "time since the start", unit=TIME)
     return dataclasses.replace(
         model,
         parameters=(*model.parameters, *declaration.settings(model), time),
         outputs=(*outputs, *dynamics.outputs),
-        rates=(*rates, *(output.name for output in dynamics.outputs)),
-        kernels=str(dynamics.transient),
+        further_rates=(*rates, *(output.name for output in dynamics.outputs)),
         solve_seconds=lambda count: dynamics.seconds,
         rules=declaration.Rules(model, stems),
     )

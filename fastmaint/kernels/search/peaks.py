@@ -9,25 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from fastmaint.compiler.jit import helper, inline
+from fastmaint.compiler import helper, inline
 
-PEAK = np.dtype(
-    [
-        ("column", np.int64),
-        ("kind", np.int64),
-        ("left", np.float64),
-        ("place", np.float64),
-        ("right", np.float64),
-        ("left_value", np.float64),
-        ("value", np.float64),
-        ("right_value", np.float64),
-        ("hope", np.float64),
-    ]
-)
+_FLOATS = ("left", "place", "right", "left_value", "value", "right_value", "hope")
+PEAK = np.dtype([("column", np.int64), ("kind", np.int64), *((name, float) for name in _FLOATS)])
 Peak = Any
 
 # Of tied peaks the later kind is reported, so that an edge never passes for an optimum.
 INSIDE, TOP_EDGE, LOW_EDGE, FAR = 0, 1, 2, 3
+SETTLED = 2.5  # grains: a side this short has no room for a sample a grain from both its ends
+LEAST_SHIFT, LEAST_SHARE = 1.2, 0.02  # of a sample from the middle: in grains, and of the near side
+GOLDEN_SHARE = 0.4  # of the far side, to go when the parabola is of no use
 
 
 @inline
@@ -44,7 +36,7 @@ def vertex(peak: Peak) -> tuple[float, float]:
 def reassess(peak: Peak, step: float, grain: float) -> None:
     """Set the hope. `step` is the scan's spacing, and `grain` the least distance worth trying."""
     left, right = peak.place - peak.left, peak.right - peak.place
-    if max(left, right) <= 2.5 * grain:
+    if max(left, right) <= SETTLED * grain:
         peak.hope = 0.0
     elif left > 0.0 and right > 0.0:
         # Concavity bounds the top. The parabola's own error shrinks with the bracket.
@@ -66,13 +58,13 @@ def next_place(peak: Peak, grain: float) -> float:
         return peak.place + outward * 2.0 * grain
     shift = vertex(peak)[0]
     if not abs(shift) < far:
-        shift = outward * 0.4 * far
+        shift = outward * GOLDEN_SHARE * far
     elif far > 4.0 * near and abs(shift) < 2.0 * near:
         shift = outward * 2.0 * near
-    elif abs(shift) < max(0.02 * near, 1.2 * grain):
-        shift = outward * max(0.02 * near, 1.2 * grain)
-    elif shift * outward < 0.0 and near < 2.5 * grain:
-        shift = outward * 1.2 * grain
+    elif abs(shift) < max(LEAST_SHARE * near, LEAST_SHIFT * grain):
+        shift = outward * max(LEAST_SHARE * near, LEAST_SHIFT * grain)
+    elif shift * outward < 0.0 and near < SETTLED * grain:
+        shift = outward * LEAST_SHIFT * grain
     return peak.place + shift
 
 

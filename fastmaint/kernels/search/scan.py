@@ -5,91 +5,58 @@ import math
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from fastmaint.compiler.jit import allocator, any_int, helper, inline
+from fastmaint.compiler import WIDTH, Cursor, Mask, Vec, allocator, helper, inline
 from fastmaint.compiler.lanes import (
-    WIDTH,
-    Mask,
-    Vec,
     at_least,
     at_most,
     lane_bits,
     load,
+    promise_length,
     some,
     splat,
     store,
     where,
 )
-from fastmaint.kernels.interface import (
-    TILE,
-    Job,
-    Solver,
-    call_solver,
-    tiled,
-)
-from fastmaint.kernels.search.peaks import (
-    FAR,
-    INSIDE,
-    LOW_EDGE,
-    TOP_EDGE,
-    drop_hopeless,
-)
-from fastmaint.kernels.search.state import (
-    FLOOR,
-    FOCUS,
-    GRAIN,
-    HIGH,
-    HIGHEST,
-    LEAST,
-    LOW,
-    MOST,
-    QUIET,
-    RISE,
-    START,
-    STEP,
-    STEPS,
-    STRIDE,
-    TOP,
-    TROUBLE,
-    State,
-    from_scale,
-    tie_floor,
-    to_scale,
-)
+from fastmaint.compiler.tiles import TILE, vector
+from fastmaint.kernels.interface import bounds, call_solver
+from .peaks import FAR, INSIDE, LOW_EDGE, TOP_EDGE, drop_hopeless
+from .state import State, floor_of, from_scale, tie_floor, to_scale
 
 # Counts whose values differ by less than this share of their bend may cross between two samples.
 CLOSE = 0.03
+CLEAR_FALL = 1e-6  # of the objective over one step, which rounding cannot fake
+MOST_STEPS = 1e6
+LEAST_SPAN, LEAST_BOUNDED_SPAN = 1e3, 4.0  # the top of a scan over its bottom
+# Rows of the samples. The latest three take turns in the rows before these.
+FIRST_THREE, AT_UPPER_BOUND = (3, 4, 5), 6
 
 
 @helper
-def _lay_out_scan(state: State, point: int, low: float, high: float) -> None:
-    plan, scan = state.plan, state.scan
-    step = plan[STEP, point]
-    top = min(max(plan[TOP, point], 4.0 * low), high)
-    bottom = low if low > 0.0 else min(plan[FLOOR, point], 1e-3 * top)
-    start = to_scale(plan, point, top)
-    span = start - to_scale(plan, point, bottom)
-    if not 0.0 <= span < 1e6 * step:  # the inputs overflow
-        span, scan[TROUBLE, point] = 0.0, 1.0
-    steps = max(math.ceil(span / step), 2)
-    scan[START, point], scan[STRIDE, point], scan[STEPS, point] = start, span / steps, steps
-    scan[LOW, point], scan[HIGH, point] = bottom, top
+def _lay_out(scan: Cursor, scan_range: Cursor, low: float, high: float) -> None:
+    scan.high = min(max(scan_range.top, LEAST_BOUNDED_SPAN * low), high)
+    scan.low = low if low > 0.0 else min(scan_range.floor, scan.high * (1.0 / LEAST_SPAN))
+    scan.start = to_scale(scan_range, scan.high)
+    span = scan.start - to_scale(scan_range, scan.low)
+    if not 0.0 <= span < MOST_STEPS * scan_range.step:  # the inputs overflow
+        span, scan.trouble = 0.0, 1.0
+    scan.steps = max(math.ceil(span / scan_range.step), 2)
+    scan.stride = span / scan.steps
 
 
 @helper
-def take_sample(
-    solve: Solver, x: np.ndarray, n: int, job: Job, state: State, values: np.ndarray
-) -> None:
+def take_sample(state: State, values: np.ndarray) -> None:
     """The objective of every count into `values`, and the highest of them into its last row."""
-    counts, scan, out, row = state.counts, state.scan, state.out, state.line.count_row
-    if row >= 0:
+    x, n, context, out, _ = state.trial
+    counts, weights, rates = state.counts, context.weights, context.objective
+    if state.line.count_row >= 0:
         for at in range(0, TILE, WIDTH):
-            store(x, row, at, load(scan, MOST, at))
-    call_solver(solve, x, n, counts, job, out, state.flags)
-    weights, rates = job.weights, job.objective
-    tiled(out)
-    tiled(values)
+            store(x, state.line.count_row, at, vector(state.scans, at).most)
+    call_solver(state.solve, state.trial, counts)
+    promise_length(out, TILE)
+    promise_length(values, TILE)
     for at in range(0, n, WIDTH):
-        least, most, highest = load(scan, LEAST, at), load(scan, MOST, at), splat(-math.inf)
+        scan = vector(state.scans, at)
+        least, most, highest = scan.least, scan.most, splat(-math.inf)
         for column in range(len(counts)):
             value = splat(0.0)
             for term in range(len(rates)):
@@ -99,7 +66,7 @@ def take_sample(
             store(values, column, at, value)
             highest = at_least(highest, value)
         store(values, len(counts), at, highest)
-        store(scan, HIGHEST, at, at_least(load(scan, HIGHEST, at), highest))
+        scan.highest = at_least(scan.highest, highest)
 
 
 @inline
@@ -107,9 +74,9 @@ def _note(state: State, point: int, column: int, kind: int, places: tuple, value
     """Add a peak from three rising places and the values there."""
     peaks, size = state.peaks[point], state.sizes[point]
     if size == len(peaks):
-        size = drop_hopeless(peaks, size, tie_floor(state.scan[HIGHEST, point], state.line.tie))
+        size = drop_hopeless(peaks, size, floor_of(state, point))
     if size == len(peaks):
-        state.scan[TROUBLE, point] = 1.0
+        state.scans[point].trouble = 1.0
         return
     peak = peaks[size]
     peak.column, peak.kind = column, kind
@@ -122,7 +89,7 @@ def _note(state: State, point: int, column: int, kind: int, places: tuple, value
 @helper
 def note_samples(state: State, point: int, kind: int, place: float, values: np.ndarray) -> None:
     """Keep the samples at one place that are as good as the best."""
-    floor = tie_floor(state.scan[HIGHEST, point], state.line.tie)
+    floor = floor_of(state, point)
     if values[len(state.counts), point] >= floor > -math.inf:
         for column in range(len(state.counts)):
             value = values[column, point]
@@ -137,7 +104,7 @@ def _note_edge(
     """Keep an end of the scan, and any peak that may hide in its last step. Rows run inwards."""
     edge, second, third = samples[rows[0]], samples[rows[1]], samples[rows[2]]
     note_samples(state, point, kind, place, edge)
-    floor, stride = tie_floor(state.scan[HIGHEST, point], state.line.tie), state.scan[STRIDE, point]
+    floor, stride = floor_of(state, point), state.scans[point].stride
     for column in range(len(state.counts)):
         value, inner = edge[column, point], second[column, point]
         hope = max(value - inner, abs(inner - third[column, point]))
@@ -145,7 +112,7 @@ def _note_edge(
             top = kind == TOP_EDGE
             places = (place - stride, place, place) if top else (place, place, place + stride)
             values = (inner, value, value) if top else (value, value, inner)
-            _note(state, point, column, any_int(INSIDE), places, values)
+            _note(state, point, column, INSIDE, places, values)
             state.peaks[point, state.sizes[point] - 1].hope = hope
 
 
@@ -157,10 +124,8 @@ def _beside_leader(
     lead, left, right = load(middles, len(middles) - 1, at), splat(-math.inf), splat(-math.inf)
     for column in range(len(middles) - 1):
         leads = load(middles, column, at) == lead
-        left, right = (
-            where(leads, load(lefts, column, at), left),
-            where(leads, load(rights, column, at), right),
-        )
+        left = where(leads, load(lefts, column, at), left)
+        right = where(leads, load(rights, column, at), right)
     return left, right
 
 
@@ -175,22 +140,19 @@ def _stays_ahead(left: Vec, middle: Vec, right: Vec, slack: Vec) -> Mask:
 
 
 @helper
-def _note_inner_peaks(state: State, n: int, k: int, samples: np.ndarray) -> None:
+def _note_inner_peaks(state: State, k: int, samples: np.ndarray) -> None:
     """Keep the peaks at sample k - 1, now that both its neighbours are known."""
-    scan = state.scan
-    tiled(samples)
-    for at in range(0, n, WIDTH):
-        highest = load(scan, HIGHEST, at)
-        tie, scanning = state.line.tie * abs(highest), load(scan, MOST, at) > 0.0
+    promise_length(samples, TILE)
+    lefts, middles, rights = samples[k % 3], samples[(k - 1) % 3], samples[(k - 2) % 3]
+    for at in range(0, state.trial.n, WIDTH):
+        scans = vector(state.scans, at)
+        highest = scans.highest
+        tie, scanning = state.line.tie * abs(highest), scans.most > 0.0
         noted = noted_left = noted_right = lead_left = lead_right = splat(math.inf)
-        lefts, middles, rights = samples[k % 3], samples[(k - 1) % 3], samples[(k - 2) % 3]
         lead, known, rise = load(middles, len(state.counts), at), False, splat(0.0)
         for column in range(len(state.counts)):
-            left, value, right = (
-                load(lefts, column, at),
-                load(middles, column, at),
-                load(rights, column, at),
-            )
+            left, right = load(lefts, column, at), load(rights, column, at)
+            value = load(middles, column, at)
             rise = at_least(rise, left - value)
             found = (value > left) & (value >= right) & scanning
             if not some(found):
@@ -212,56 +174,62 @@ def _note_inner_peaks(state: State, n: int, k: int, samples: np.ndarray) -> None
             bits = lane_bits(found)
             while bits:
                 point, bits = at + trailing_zeros(bits), bits & (bits - 1)
-                stride = scan[STRIDE, point]
-                place = scan[START, point] - (k - 1) * stride
+                stride = state.scans[point].stride
+                place = state.scans[point].start - (k - 1) * stride
                 values = (lefts[column, point], middles[column, point], rights[column, point])
-                places = (place - stride, place, place + stride)
-                _note(state, point, column, any_int(INSIDE), places, values)
-        store(scan, RISE, at, rise)
+                _note(state, point, column, INSIDE, (place - stride, place, place + stride), values)
+        scans.rise = rise
+
+
+@inline
+def _ends(state: State, point: int, k: int, samples: np.ndarray, high: float) -> bool:
+    """Whether a scenario's scan stops at sample k. If so, note its edges."""
+    scan, last = state.scans[point], len(state.counts)
+    number = state.trial.x[state.line.number_row, point]
+    falling = samples[k % 3, last, point] < tie_floor(samples[(k - 1) % 3, last, point], CLEAR_FALL)
+    falling &= scan.rise <= state.line.tie * abs(scan.highest)
+    if k == scan.steps:
+        rows = (k % 3, (k - 1) % 3, (k - 2) % 3)
+        _note_edge(state, point, LOW_EDGE, scan.start - k * scan.stride, samples, rows)
+    elif not (falling and number < state.ranges[point].quiet):
+        return False
+    _note_edge(state, point, TOP_EDGE, scan.start, samples, FIRST_THREE)
+    if scan.high < high:
+        note_samples(state, point, FAR, math.inf, samples[AT_UPPER_BOUND])
+    return True
 
 
 @allocator
-def scan_down(solve: Solver, x: np.ndarray, n: int, job: Job, state: State) -> None:
-    plan, scan, row, last = state.plan, state.scan, state.line.number_row, len(state.counts)
-    # The latest three samples, the first three, and the one at the upper bound.
-    samples = np.empty((7, last + 1, TILE))
-    low, high = job.bounds[row, 0], job.bounds[row, 1]
-    beyond, going = False, 0
+def scan_down(state: State) -> None:
+    """A scenario's `most` is 0 while it takes no more samples."""
+    x, n, context, _, _ = state.trial
+    scans, row, height = state.scans, state.line.number_row, len(state.counts) + 1
+    samples, most = np.empty((AT_UPPER_BOUND + 1, height, TILE)), np.empty(n)
+    low, high = bounds(context, row)
+    beyond, going, k = False, 0, 0
     for point in range(n):
-        _lay_out_scan(state, point, low, high)
-        beyond |= scan[HIGH, point] < high
-        going += scan[MOST, point] > 0.0
-        x[row, point] = high
+        _lay_out(scans[point], state.ranges[point], low, high)
+        beyond |= scans[point].high < high
+        going += scans[point].most > 0.0
+        x[row, point], most[point] = high, scans[point].most
     if beyond:
-        take_sample(solve, x, n, job, state, samples[6])
-    most, k = scan[MOST].copy(), any_int(0)
+        take_sample(state, samples[AT_UPPER_BOUND])
     while going:
         for at in range(0, n, WIDTH):
-            place = load(scan, START, at) - k * load(scan, STRIDE, at)
-            number = from_scale(load(plan, FOCUS, at), load(plan, GRAIN, at), place)
-            store(x, row, at, where(load(scan, MOST, at) > 0.0, number, load(x, row, at)))
-        latest = samples[k % 3]
-        take_sample(solve, x, n, job, state, latest)
-        for column in range(last + 1 if k < 3 else 0):
-            for at in range(0, n, WIDTH):
-                store(samples, 3 + k, column, at, load(latest, column, at))
+            scan = vector(scans, at)
+            number = from_scale(vector(state.ranges, at), scan.start - k * scan.stride)
+            store(x, row, at, where(scan.most > 0.0, number, load(x, row, at)))
+        take_sample(state, samples[k % 3])
+        if k < 3:
+            for column in range(height):
+                for at in range(0, n, WIDTH):
+                    store(samples, FIRST_THREE[k], column, at, load(samples, k, column, at))
         if k >= 2:
-            _note_inner_peaks(state, n, k, samples)
-        for point in range(n if k >= 2 else 0):
-            if scan[MOST, point] == 0.0:
-                continue
-            start, at_floor = scan[START, point], k == scan[STEPS, point]
-            falling = latest[last, point] < tie_floor(samples[(k - 1) % 3, last, point], 1e-6)
-            falling &= scan[RISE, point] <= state.line.tie * abs(scan[HIGHEST, point])
-            if at_floor:
-                place, rows = start - k * scan[STRIDE, point], (k % 3, (k - 1) % 3, (k - 2) % 3)
-                _note_edge(state, point, any_int(LOW_EDGE), place, samples, rows)
-            if at_floor or (falling and x[row, point] < plan[QUIET, point]):
-                _note_edge(state, point, any_int(TOP_EDGE), start, samples, (3, 4, 5))
-                if scan[HIGH, point] < high:
-                    note_samples(state, point, any_int(FAR), math.inf, samples[6])
-                scan[MOST, point] = 0.0
-                going -= 1
+            _note_inner_peaks(state, k, samples)
+            for point in range(n):
+                if scans[point].most > 0.0 and _ends(state, point, k, samples, high):
+                    scans[point].most = 0.0
+                    going -= 1
         k += 1
     for point in range(n):
-        scan[MOST, point] = most[point]
+        scans[point].most = most[point]

@@ -1,37 +1,16 @@
-"""The tables of a search, and the scale along which it moves."""
+"""What a search is told, what it keeps, and the scale along which it moves."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from fastmaint import status
-from fastmaint.compiler.jit import allocator, helper, inline
-from fastmaint.compiler.lanes import (
-    Vec,
-    where,
-)
-from fastmaint.kernels.interface import (
-    TILE,
-    Job,
-    distinct_counts,
-    is_free,
-)
-from fastmaint.kernels.search.peaks import (
-    PEAK,
-)
+from fastmaint.compiler import Cursor, Real, helper, inline, where
+from fastmaint.compiler.tiles import Tile
+from fastmaint.kernels.interface import Address, Batch
 from fastmaint.numerics.elementary import expm1
 
-# The plan. Above TOP the objective only creeps towards its limit. Below QUIET it does not turn up
-# again once it falls at every count. FLOOR is the default lower limit, and STEP the scan's spacing
-# in logarithms.
-# Around FOCUS the scale is stretched, down to a relative distance of GRAIN; with 1 it is not.
-TOP, QUIET, FLOOR, STEP, FOCUS, GRAIN = range(6)
-# The best table. A scenario is searched while its PENDING is set, which a search leaves set if the
-# best count is the largest that it tried.
-VALUE, COUNT, NUMBER, STATUS, PENDING = range(5)
-# The scan's own rows. RISE is the most that any count gained in the latest step.
-START, STRIDE, STEPS, LOW, HIGH, LEAST, MOST, HIGHEST, RISE, TROUBLE = range(10)
+TIE = 1e-11  # a hundredth of a closed form's stated accuracy, and well above its rounding
 
 
 class Line(NamedTuple):
@@ -40,41 +19,75 @@ class Line(NamedTuple):
     count_row: int  # or -1 if there is no count
     number_row: int  # or -1 if there is no number
     rates: int  # how many the kernel writes
-    tie: float  # objectives this close, relatively, are equal
-    ordered: bool  # the count is a real count, whose limits are edges, and not a choice
+    tie: float = TIE  # objectives this close, relatively, are equal
+    ordered: bool = True  # the count is a real count, whose limits are edges, and not a choice
+    priced: bool = False  # the kernel can write the objective itself, as its only rate
+
+
+class ScanRange(NamedTuple):
+    """Where a scenario's number can matter."""
+
+    top: Real  # above it the objective only creeps towards its limit
+    quiet: Real  # below it the objective does not turn up again once it falls at every count
+    floor: Real  # the default lower limit
+    step: Real  # the scan's spacing, in logarithms
+    focus: Real  # around which the scale is stretched,
+    grain: Real  # down to this relative distance; with 1 it is not
+
+
+class Best(NamedTuple):
+    """A scenario's best policy so far."""
+
+    value: Real
+    count: Real
+    number: Real
+    status: Real
+    open: Real  # 1 while it is to be searched; a search leaves it so if its largest count was best
+
+
+class Scan(NamedTuple):
+    start: Real  # the first place on the scale, from which `steps` of `stride` go down
+    stride: Real
+    steps: Real
+    low: Real  # the numbers at the two ends
+    high: Real
+    least: Real  # the counts that compete
+    most: Real
+    highest: Real  # of the samples
+    rise: Real  # the most that any count gained in the latest step
+    trouble: Real  # 1 if the search cannot vouch for its answer
+
+
+class Search(NamedTuple):
+    solve: Address
+    batch: Batch
+    line: Line
+    ranges: Tile  # of `ScanRange`, which the model sets
+    best: Tile  # of `Best`
 
 
 class State(NamedTuple):
+    solve: Address
+    trial: Batch  # for the samples
     line: Line
-    plan: np.ndarray
+    ranges: Tile
+    scans: Tile
     counts: np.ndarray
-    scan: np.ndarray
-    peaks: np.ndarray
-    sizes: np.ndarray
-    out: np.ndarray
-    flags: np.ndarray
-
-
-@allocator
-def new_tables() -> tuple[np.ndarray, np.ndarray]:
-    """A plan to fill in, and a best table with nothing found yet."""
-    plan, best = np.ones((GRAIN + 1, TILE)), np.ones((PENDING + 1, TILE))
-    for point in range(TILE):
-        best[VALUE, point], best[STATUS, point] = -math.inf, status.INACCURATE
-    return plan, best
+    peaks: np.ndarray  # [point, peak]
+    sizes: np.ndarray  # how many peaks each point has
 
 
 @helper
-def to_scale(plan: np.ndarray, point: int, number: float) -> float:
-    ratio = number / plan[FOCUS, point]
-    distance = math.log1p((max(ratio, 1.0 / ratio) - 1.0) / plan[GRAIN, point])
+def to_scale(scan_range: Cursor, number: float) -> float:
+    ratio = number / scan_range.focus
+    distance = math.log1p((max(ratio, 1.0 / ratio) - 1.0) / scan_range.grain)
     return distance if ratio > 1.0 else -distance
 
 
 @inline
-def from_scale(focus: Vec, grain: Vec, place: Vec) -> Vec:
-    factor = 1.0 + grain * expm1(abs(place))
-    return focus * where(place > 0.0, factor, 1.0 / factor)
+def from_scale(scan_range: Cursor, place: Real) -> Real:
+    factor = 1.0 + scan_range.grain * expm1(abs(place))
+    return scan_range.focus * where(place > 0.0, factor, 1.0 / factor)
 
 
 @inline
@@ -83,26 +96,6 @@ def tie_floor(value: float, tie: float) -> float:
 
 
 @inline
-def least_distance(state: State, point: int) -> float:
-    """Samples closer than this differ by little more than the objective's noise."""
-    return 0.5 * state.scan[STRIDE, point] * math.sqrt(state.line.tie)
-
-
-@allocator
-def new_state(x: np.ndarray, n: int, job: Job, line: Line, plan: np.ndarray, most: int) -> State:
-    free = line.count_row >= 0 and is_free(job, line.count_row)
-    counts = distinct_counts(x, 0 if free else n, line.count_row)
-    if free:
-        least = int(job.bounds[line.count_row, 0])
-        counts = np.empty(most - least + 1, np.int64)
-        for column in range(len(counts)):
-            counts[column] = least + column
-    scan = np.zeros((TROUBLE + 1, TILE))
-    for point in range(n):
-        own = x[line.count_row, point] if line.count_row >= 0 else 1.0
-        scan[LEAST, point] = counts[0] if free else own
-        scan[MOST, point] = most if free else own
-        scan[HIGHEST, point] = -math.inf
-    peaks = np.empty((TILE, 4 * (len(counts) if free else 1) + 64), PEAK)
-    out, flags = np.empty((len(counts), line.rates, TILE)), np.zeros((len(counts), TILE), np.uint8)
-    return State(line, plan, counts, scan, peaks, np.zeros(TILE, np.int64), out, flags)
+def floor_of(state: State, point: int) -> float:
+    """The least value that ties with a scenario's best."""
+    return tie_floor(state.scans[point].highest, state.line.tie)

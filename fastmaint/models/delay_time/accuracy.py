@@ -5,25 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmaint.compiler.jit import allocator, helper, inline
-from fastmaint.compiler.lanes import lane, splat
-from fastmaint.models.delay_time.renewal import (
-    FAILURES,
-    FINDINGS,
-    INSPECTIONS,
-    Mesh,
-    age_clock,
-    calendar_clock,
-)
-from fastmaint.numerics.distributions import Life, log_support, log_width, mean, moment, tails
-from fastmaint.numerics.families import LOGNORMAL
-from fastmaint.numerics.panels import DEPTH, merged, moments
+from fastmaint.compiler import Cursor, allocator, formula, helper, inline
+from fastmaint.distributions.life import Life, life_at, log_support, log_width, survival, traits
+from fastmaint.distributions.panel_moments import on_panels
+from fastmaint.numerics.panels import DEPTH, Measure, merged
+from . import formulas
+from .calendar_clock import calendar_clock
+from .declaration import AGE
+from .formulas import KINDS, Events
+from .measures import Mesh
 
 # The gap between two meshes is the coarser one's error; the finer one's is some hundred times less.
 # While a density is steep at 0 or narrower than the panels, errors fall erratically and two meshes
 # can agree by chance, so then they must agree more closely.
 RELATIVE, ERRATIC, ABSOLUTE = 5e-7, 1e-8, 1e-11
-MOST_PANELS, MOST_PAIRS = 2.0**19, 4e8  # a second or two, and some tens of megabytes
+# A panel's width in spreads: of the narrower time, and of the wider.
+RESOLVED, FIRST_WIDTH = 2.5, 3.0
+# A second or two, and some tens of megabytes.
+FEW_PANELS, MOST_PANELS, MOST_PAIRS = 1e4, 2.0**19, 4e8
+# A period forgets its start if it holds this many lives, their sum spreads over this many, and no
+# life of a quarter of it is to be expected.
+MANY_LIVES, SPREAD_LIVES, UNEXPECTED = 50.0, 3.0, 1e-14
 
 
 class Unit(NamedTuple):
@@ -34,109 +36,99 @@ class Unit(NamedTuple):
 
 
 @inline
+def unit_of(inputs: Cursor) -> Unit:
+    onset, delay = life_at(inputs.onset), life_at(inputs.delay)
+    return Unit(onset, delay, inputs.detection, inputs.clock == AGE)
+
+
+@formula
 def spread(life: Life) -> float:
     """Roughly the time over which the density changes, away from 0."""
-    return lane(life.scale, 0) * min(lane(log_width(life), 0), 1.0)
+    return life.scale * min(log_width(life), 1.0)
 
 
-@inline
+@formula
 def _is_resolved(life: Life, width: float) -> bool:
-    shape = lane(life.shape, 0)
-    exponential = shape == 1.0 and life.family != LOGNORMAL
-    return (exponential or shape >= 1.5) and 2.5 * spread(life) >= width
+    return traits(life).smooth and RESOLVED * spread(life) >= width
 
 
-@inline
-def mean_life(unit: Unit) -> float:
-    return lane(mean(unit.onset) + mean(unit.delay), 0)
-
-
-@inline
+@formula
 def first_mesh(unit: Unit, interval: float) -> float:
     """Panels a period, such that half as many already resolve the wider distribution."""
-    return 2.0 * np.ceil(interval / (3.0 * max(spread(unit.onset), spread(unit.delay))))
+    return 2.0 * np.ceil(interval / (FIRST_WIDTH * max(spread(unit.onset), spread(unit.delay))))
 
 
 @helper
-def _long_periods(unit: Unit, interval: float, counts: np.ndarray, events: np.ndarray) -> bool:
-    """The events if the unit's state forgets its start within a period, and whether it does."""
-    onset, delay, life = unit.onset, unit.delay, mean_life(unit)
-    delay_square = lane(delay.scale * delay.scale * moment(delay, 2.0), 0)
-    square = lane(
-        onset.scale * onset.scale * moment(onset, 2.0) + 2.0 * mean(onset) * mean(delay), 0
-    )
-    cv2, lives = (square + delay_square) / life**2 - 1.0, interval / life
-    hidden = lane(mean(delay), 0) / life if lives > 0.0 else 0.0
-    # A finding swaps what is left of a delay for a whole new life.
-    saved = 1.0 - 0.5 * delay_square / (hidden * life * life)
-    for column in range(len(counts)):
-        inspections = 0.0 if unit.on_age_clock else counts[column] - 1.0
-        findings = inspections * unit.detection * hidden
-        offset = 0.5 * (cv2 - 1.0) - findings * saved if cv2 < lives else 0.0
-        events[column, INSPECTIONS], events[column, FINDINGS] = inspections, findings
-        events[column, FAILURES] = counts[column] * lives + offset
-    quarter = splat(0.25 * interval)
-    lasting = lane(tails(onset, quarter)[1] + tails(delay, quarter)[1], 0)
-    return lives > 50.0 * max(cv2, 1.0) and lives * cv2 > 3.0 and lives * lasting < 1e-14
+def _forgets(unit: Unit, interval: float) -> bool:
+    life, cv2 = formulas.life_moments(unit.onset, unit.delay)
+    lives = interval / life
+    lasting = survival(unit.onset, interval / 4) + survival(unit.delay, interval / 4)
+    many = lives > MANY_LIVES * max(cv2, 1.0)
+    return many and lives * cv2 > SPREAD_LIVES and lives * lasting < UNEXPECTED
 
 
 @helper
 def affordable(unit: Unit, interval: float, m: float, periods: int) -> bool:
-    panels = m * periods
-    if panels < 1e4:
+    panels, reach = m * periods, 0.0
+    if panels < FEW_PANELS:
         return True
-    reach = 0.0
     for life in (unit.onset, unit.delay):
-        reach += lane(life.scale, 0) * math.exp(lane(log_support(life, DEPTH)[1], 0))
+        reach += life.scale * math.exp(log_support(life, DEPTH)[1])
     return panels <= MOST_PANELS and panels * min(0.5 * panels, reach * m / interval) <= MOST_PAIRS
 
 
 @allocator
-def _solve(unit: Unit, mesh: Mesh, periods: int) -> np.ndarray:
-    events = np.empty((periods, 3))
-    if unit.on_age_clock:
-        age_clock(mesh, unit.detection, periods, events)
-    else:
-        calendar_clock(mesh, unit.detection, periods, events)
-    return events
+def measures_of(unit: Unit, interval: float, mesh: Mesh) -> tuple[Measure, Measure]:
+    width, panels = interval / mesh.m, mesh.m * mesh.periods
+    return on_panels(unit.onset, width, panels), on_panels(unit.delay, width, panels)
 
 
 @allocator
-def block_events(
-    unit: Unit, interval: float, counts: np.ndarray, events: np.ndarray, unsure: np.ndarray
-) -> None:
-    """Fill `events[column]` for each count, and set `unsure[column]` where accuracy fell short.
+def _on_mesh(unit: Unit, g: Measure, f: Measure, mesh: Mesh) -> Events:
+    if unit.on_age_clock:
+        return formulas.age_clock(formulas.first_renewal(g, f, unit.detection, mesh), mesh)[0]
+    return calendar_clock(g, f, unit.detection, mesh)[0]
+
+
+@allocator
+def block_events(unit: Unit, interval: float, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """[count, kind of event], and for each count whether accuracy fell short.
 
     Each count keeps the first mesh that is fine enough for it, whatever other counts need.
     """
-    lives = interval / lane(unit.onset.scale + unit.delay.scale, 0)
-    settled = lives > 25.0 and _long_periods(unit, interval, counts, events)
-    for column in range(len(counts)):
-        unsure[column] = not settled
-    m = first_mesh(unit, interval)
-    last, coarse = len(counts) - 1, np.empty((0, 3))
-    if not settled and not affordable(unit, interval, m, counts[last]):
-        _long_periods(unit, interval, counts, events)
+    long = interval > 0.5 * MANY_LIVES * (unit.onset.scale + unit.delay.scale)
+    settled, m = long and _forgets(unit, interval), first_mesh(unit, interval)
+    last = len(counts) - 1
+    events, unsure = np.zeros((len(counts), KINDS)), np.full(len(counts), not settled)
+    if settled or not affordable(unit, interval, m, counts[last]):
+        for column, N in enumerate(counts):
+            inspections = 0.0 if unit.on_age_clock else N - 1.0
+            events[column] = formulas.long_periods(*unit[:3], N, interval, inspections)
+    coarse, first = Events(events[0], events[0], events[0]), True
     while True:
         while last >= 0 and not (unsure[last] and affordable(unit, interval, m, counts[last])):
             last -= 1
         if last < 0:
-            return
-        periods = counts[last]
-        onset, onset_beyond = moments(unit.onset, interval / m, int(m) * periods)
-        delay, delay_beyond = moments(unit.delay, interval / m, int(m) * periods)
-        if len(coarse) == 0:
-            mesh = Mesh(int(m) // 2, merged(onset), onset_beyond, merged(delay), delay_beyond)
-            coarse = _solve(unit, mesh, periods)
-        fine = _solve(unit, Mesh(int(m), onset, onset_beyond, delay, delay_beyond), periods)
+            return events, unsure
+        mesh = Mesh(int(m), counts[last])
+        g, f = measures_of(unit, interval, mesh)
+        if first:
+            coarse = _on_mesh(unit, merged(g), merged(f), Mesh(mesh.m // 2, mesh.periods))
+        fine = _on_mesh(unit, g, f, mesh)
         smooth = _is_resolved(unit.onset, interval / m) and _is_resolved(unit.delay, interval / m)
         tolerance = RELATIVE if smooth else ERRATIC
         for column in range(last + 1):
             if unsure[column]:
-                row, agree = counts[column] - 1, True
-                for kind in range(3):
-                    value = fine[row, kind]
-                    agree &= abs(value - coarse[row, kind]) <= tolerance * value + ABSOLUTE
-                    events[column, kind] = 0.0 if value < 0.0 else value
-                unsure[column] = not agree
-        coarse, m = fine, 2.0 * m
+                unsure[column] = not _take(fine, coarse, tolerance, counts[column], events[column])
+        coarse, m, first = fine, 2.0 * m, False
+
+
+@helper
+def _take(fine: Events, coarse: Events, tolerance: float, N: int, events: np.ndarray) -> bool:
+    """Keep the finer mesh's events, and say whether the two agree."""
+    agree = True
+    for kind in range(KINDS):
+        value = fine[kind][N]
+        agree &= abs(value - coarse[kind][N]) <= tolerance * value + ABSOLUTE
+        events[kind] = 0.0 if value < 0.0 else value
+    return agree

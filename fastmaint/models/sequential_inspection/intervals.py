@@ -4,27 +4,26 @@ import math
 
 import numpy as np
 
-from fastmaint.compiler.jit import allocator
-from fastmaint.compiler.lanes import lane, splat
-from fastmaint.kernels.interface import Job
-from fastmaint.models.sequential_inspection import SPACING
-from fastmaint.models.sequential_inspection.recursion import X, advance, start
-from fastmaint.numerics.distributions import one_life
+from fastmaint.compiler import Cursor, allocator
+from fastmaint.distributions.life import life_at
+from fastmaint.kernels.binding import element
+from fastmaint.kernels.interface import Context, elements
+from .declaration import MODEL, MOST_INSPECTIONS, PERIODIC
+from .formulas import advance, offset_in_use, start
 
-PERIODIC = SPACING.code("periodic")
+SCHEDULE = MODEL.row["schedule"]
 
 
 @allocator
-def intervals_of(x: np.ndarray, point: int, job: Job) -> np.ndarray:
+def intervals_of(unit: Cursor, context: Context) -> np.ndarray:
     """The intervals in order. If they are fewer than the inspections, the last one repeats."""
-    first, given = job.sequences[X.schedule, 0], job.sequences[X.schedule, 1]
-    periodic = x[X.spacing, point] == PERIODIC or x[X.first_interval, point] == math.inf
-    intervals = np.empty(1 if periodic else int(min(x[X.inspections, point], 1e4)))
-    offset = x[X.recursion_offset, point]
-    offset = offset if offset >= 0.0 else x[X.inspection_time, point]
-    life, walk = one_life(x, X.lifetime, point), start(splat(x[X.first_interval, point]))
+    periodic = unit.spacing == PERIODIC or unit.first_interval == math.inf
+    intervals = np.empty(1 if periodic else int(min(unit.inspections, MOST_INSPECTIONS)))
+    life, walk = life_at(unit.lifetime), start(unit.first_interval)
     for index in range(len(intervals)):
-        intervals[index] = x[first + index, point] if given else lane(walk.gap, 0)
-        if not given and index + 1 < len(intervals):
-            walk = advance(life, walk, splat(offset))
+        if elements(context, SCHEDULE):
+            intervals[index] = element(unit, context, SCHEDULE, index)
+        else:
+            intervals[index] = walk.interval.gap
+            walk = advance(life, walk, offset_in_use(unit.recursion_offset, unit.inspection_time))
     return intervals

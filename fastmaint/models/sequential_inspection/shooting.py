@@ -10,13 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmaint.compiler.jit import helper, inline
-from fastmaint.compiler.lanes import WIDTH, Mask, Vec, lane, load, some, splat, where
-from fastmaint.models.sequential_inspection.recursion import Walk, advance, start, with_gap
-from fastmaint.numerics.distributions import Life
+from fastmaint.compiler import WIDTH, Mask, Vec, helper, inline, lane, some, splat, where
+from fastmaint.compiler.lanes import load
+from fastmaint.distributions.life import Life
 from fastmaint.numerics.elementary import exp
+from .formulas import Interval, Walk, advance, start
 
 ACROSS = np.linspace(0.0, 1.0, WIDTH)
+WIDE = 1.5  # a bracket's ratio, above which it is divided in logarithms
+# Cumulative hazards: well into the tail, where F̄ underflows, and of one interval that has exploded.
+IN_TAIL, UNDERFLOWN, EXPLODED = 4.0, 700.0, 100.0
+# Relative distances: of two floats, and the least that a scan can use.
+ADJACENT, FINEST = 4e-16, 1e-15
+# Of two schedules, relative to the age; and how near a guess a bracket is first sought.
+AGREEMENT = 1e-11
+WIDENING, WIDEST = 100.0, 0.01  # of that bracket
 
 
 class Ending(NamedTuple):
@@ -29,9 +37,10 @@ class Ending(NamedTuple):
     wait: float
 
 
-@helper
-def _step(life: Life, walk: Walk, offset: Vec) -> Walk:
-    return advance(life, walk, offset)
+@inline
+def _with_gap(walk: Walk, gap: Vec) -> Walk:
+    place, hazard, survival, _ = walk
+    return splat(Walk(place, hazard, survival, Interval(gap, gap * survival.alive)))
 
 
 @inline
@@ -55,32 +64,32 @@ def critical_interval(
     """The least T₁ whose schedule gets well into the tail without collapsing, and the relative
     change in it that visibly moves the schedule's end."""
     while True:
-        wide = high > 1.5 * low
+        wide = high > WIDE * low
         first = low * exp(_spread(0.0, math.log(high / low))) if wide else _spread(low, high)
-        walk, open_ended = start(first), first > 0.0
+        walk, open_ended = splat(start(first)), first > 0.0
         for _ in range(count):
-            open_ended = walk.gap > 0.0
-            if not some(open_ended & (walk.cumulative < 700.0)):
+            open_ended = walk.interval.gap > 0.0
+            if not some(open_ended & (walk.hazard.cumulative < UNDERFLOWN)):
                 break
-            walk = _step(life, walk, offset)
-        index = _last_before(open_ended & (walk.cumulative > 4.0))
+            walk = advance(life, walk, offset)
+        index = _last_before(open_ended & (walk.hazard.cumulative > IN_TAIL))
         low, high = lane(first, index), lane(first, index + 1)
-        apart = lane(walk.cumulative, index + 1) - lane(walk.cumulative, index)
-        if not (apart > 1.0 and high - low > 2e-15 * low):
-            return low, min(max(2.0 * (high - low) / low, 1e-15), 1.0)
+        apart = lane(walk.hazard.cumulative, index + 1) - lane(walk.hazard.cumulative, index)
+        if not (apart > 1.0 and high - low > 2.0 * FINEST * low):
+            return low, min(max(2.0 * (high - low) / low, FINEST), 1.0)
 
 
 @helper
 def _ends_late(life: Life, walk: Walk, offset: Vec, left: int, ending: Ending) -> Mask:
     """Whether the schedules that go on from here for `left` inspections end later than is best."""
-    gain = splat(1.0)
-    going = gain > 0.0
+    gain, going = splat((1.0, True))
     for later in range(left - 1, -1, -1):
-        walk = _step(life, walk, offset)
-        here = ending.up + walk.pace / walk.age * (ending.failure + ending.spare * later)
-        exploded = ~(walk.step < 100.0)
-        gain = where(going, where(exploded, -1.0, here - ending.wait * exp(walk.step)), gain)
-        going &= (walk.gap > 0.0) & ~exploded
+        walk = advance(life, walk, offset)
+        hazard = walk.hazard.pace / walk.place.age
+        here = ending.up + hazard * (ending.failure + ending.spare * later)
+        exploded = ~(walk.hazard.step < EXPLODED)
+        gain = where(going, where(exploded, -1.0, here - ending.wait * exp(walk.hazard.step)), gain)
+        going &= (walk.interval.gap > 0.0) & ~exploded
         if not some(going):
             break
     return ~(gain > 0.0)
@@ -88,21 +97,22 @@ def _ends_late(life: Life, walk: Walk, offset: Vec, left: int, ending: Ending) -
 
 @helper
 def _pin_gap(life: Life, walk: Walk, offset: Vec, left: int, ending: Ending) -> tuple[float, float]:
-    """Two floats close together, near `walk.gap`, between which the end turns late; or NaN."""
-    guess, reach = lane(walk.gap, 0), 1e-11 * lane(walk.age + walk.gap, 0)
+    """Two floats close together, near the walk's gap, between which the end turns late; or NaN."""
+    guess = lane(walk.interval.gap, 0)
+    reach = AGREEMENT * lane(walk.place.age + walk.interval.gap, 0)
     low, high, found = max(guess - reach, 0.0), guess + reach, False
-    while high - low > 4e-16 * (lane(walk.age, 0) + high):
+    while high - low > ADJACENT * (lane(walk.place.age, 0) + high):
         gaps = _spread(low, high)
-        late = _ends_late(life, with_gap(walk, gaps, gaps * walk.alive), offset, left, ending)
+        late = _ends_late(life, _with_gap(walk, gaps), offset, left, ending)
         if found or (lane(late, WIDTH - 1) and not lane(late, 0)):
             index = _last_before(late)
             low, high, found = lane(gaps, index), lane(gaps, index + 1), True
         elif low == 0.0 and lane(late, 0):  # the remaining inspections all fall here
             return 0.0, 0.0
-        elif reach > 0.01 * (lane(walk.age, 0) + guess):
+        elif reach > WIDEST * (lane(walk.place.age, 0) + guess):
             return math.nan, math.nan
         else:
-            reach *= 100.0
+            reach *= WIDENING
             low, high = max(guess - reach, 0.0), guess + reach
     return low, high
 
@@ -115,19 +125,17 @@ def pin_schedule(
 
     The two schedules that bracket it are followed while they agree, and the rest is pinned anew.
     """
-    walk, done = start(splat(first)), 0
+    walk, done = splat(start(first)), 0
     while done < len(schedule):
         low, high = _pin_gap(life, walk, offset, len(schedule) - done, ending)
         if not low <= high:
             return False
-        walk, other = (
-            with_gap(walk, splat(low), low * walk.alive),
-            with_gap(walk, splat(high), high * walk.alive),
-        )
+        walk, other = _with_gap(walk, low), _with_gap(walk, high)
         while True:
-            schedule[done] = lane(walk.gap, 0)
+            schedule[done] = lane(walk.interval.gap, 0)
             done += 1
-            walk, other = _step(life, walk, offset), _step(life, other, offset)
-            if done == len(schedule) or some(abs(other.gap - walk.gap) > 1e-11 * walk.age):
+            walk, other = advance(life, walk, offset), advance(life, other, offset)
+            apart = abs(other.interval.gap - walk.interval.gap) > AGREEMENT * walk.place.age
+            if done == len(schedule) or some(apart):
                 break
     return True

@@ -1,207 +1,126 @@
 """Pointwise availability, from the transform of equation 1, for exact intervals.
 
-That needs the transform of F̄ over each interval, at frequencies far too high for quadrature. So F̄ is
-replaced by polynomials on pieces, whose transforms are exact at any frequency.
+That needs the transform of F̄ over each interval, at frequencies far too high for quadrature; see `pieces`.
 """
 
 import cmath
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev, polynomial
 
-from fastmaint.compiler.jit import allocator, any_int, entry, helper, inline
-from fastmaint.compiler.lanes import WIDTH, lane, load, total
-from fastmaint.kernels.interface import SOLVE, Job
-from fastmaint.models.sequential_inspection import DYNAMICS, MODEL
-from fastmaint.models.sequential_inspection.intervals import intervals_of
-from fastmaint.numerics.curves import DURATION_CV
-from fastmaint.numerics.distributions import Life, log_width, one_life, tails
-from fastmaint.numerics.inversion import TRANSFORM, Process, gamma_transform, invert
-from fastmaint.numerics.jumps import Graph, link, new_graph
-from fastmaint.status import INACCURATE
+from fastmaint.compiler import Cursor, allocator, inline
+from fastmaint.distributions.life import Life, life_at, log_width, traits
+from fastmaint.kernels.interface import Context
+from fastmaint.kernels.transient import by_inversion
+from fastmaint.numerics.jumps import NEGLIGIBLE, Graph, link, new_graph
+from fastmaint.numerics.laplace_inversion import FADED, RIPPLING, Process, gamma_transform
+from .declaration import DYNAMICS, MODEL
+from .formulas import Stops
+from .intervals import intervals_of
+from .pieces import PIECE, fit_piece, piece_transform
 
-X, A, SETTINGS = MODEL.layout()[0], DYNAMICS.layout(), MODEL.height
-AMOUNTS, SHARES = len(DYNAMICS.amounts), len(DYNAMICS.shares)
-DEGREE, SERIES, MOST_PIECES = 7, 24, 20_000
-# Row 0 holds the stops. Each other row is a piece, with F̄ as a polynomial in z from -1 to 1: its
-# derivatives at both ends, and its moments for the series that serves at low frequencies.
-INSPECTION, REPAIR, PREVENTIVE, CV = range(4)
-HALF, ALIVE, ENDS, LEFT = range(4)  # ENDS is 1 at an inspection, and 2 at the last one
-RIGHT, MOMENTS = LEFT + DEGREE + 1, LEFT + 2 * (DEGREE + 1)
+A = DYNAMICS.positions()
+Amounts: Any = type(A)
+SHARES, MOST_PIECES = len(DYNAMICS.shares), 20_000
+# Of the last time; of an age; a horizon of 0.
+SHORTEST_PIECE, AT_THE_END, NO_TIME = 1e-10, 1e-14, 1e-100
+RIPPLE_WIDTHS = 20.0  # a life this narrow leaves a ripple of its own
 
 
-def _fits() -> tuple[np.ndarray, np.ndarray]:
-    """Nodes, and the map from values there to a piece's columns, then to the dropped Chebyshev terms."""
-    nodes = chebyshev.chebpts2(WIDTH)
-    series = np.linalg.inv(chebyshev.chebvander(nodes, WIDTH - 1))
-    low = series[: DEGREE + 1]
-    ends = [
-        chebyshev.chebval(end, chebyshev.chebder(low, k))
-        for end in (-1, 1)
-        for k in range(DEGREE + 1)
-    ]
-    z, weights = np.polynomial.legendre.leggauss(SERIES)
-    powers = polynomial.polyvander(z, SERIES - 1) / np.cumprod([1.0, *range(1, SERIES)])
-    moments = (powers.T * weights) @ chebyshev.chebvander(z, DEGREE) @ low
-    return nodes, np.ascontiguousarray(np.vstack([ends, moments, series[DEGREE + 1 :]]))
+class Schedule(NamedTuple):
+    pieces: np.ndarray
+    stops: Stops
+    cv: float  # of the stops
 
-
-NODES, FITS = _fits()
-COLUMNS = MOMENTS + SERIES
-
-
-@helper
-def _fit_piece(life: Life, start: float, half: float, row: np.ndarray) -> bool:
-    """Fill in a piece, and say whether its polynomial is close enough."""
-    alive, error = tails(life, start + half * (1.0 + load(NODES, 0)))[1], 0.0
-    row[HALF], row[ALIVE], row[ENDS] = half, lane(alive, WIDTH - 1), 0.0
-    for column in range(len(FITS)):
-        value = total(load(FITS, column, 0) * (alive - row[ALIVE]))
-        if LEFT + column < COLUMNS:
-            row[LEFT + column] = value + row[ALIVE] * _of_one(LEFT + column)
-        else:
-            error += abs(value)
-    return error < 1e-8
-
-
-@inline
-def _of_one(column: int) -> float:
-    """A piece's column for the constant 1, which is taken out first to spare the derivatives its rounding."""
-    power = column - MOMENTS
-    if power < 0:
-        return 1.0 * (column in (LEFT, RIGHT))
-    return 0.0 if power % 2 else 2.0 / math.gamma(power + 2.0)
+    @inline
+    def transform(self, s: complex) -> Amounts:
+        shift, before, half, turn = 1.0 + 0j, 1.0, 0.0, 1.0 + 0j
+        look = gamma_transform(s, self.stops.inspection_time, self.cv)
+        up = inspections = repairs = preventives = 0j
+        for piece in self.pieces:
+            if piece.half != half:
+                half, turn = piece.half, cmath.exp(-s * piece.half)
+            up += shift * piece_transform(piece, s, turn)
+            shift *= turn * turn
+            if piece.ends:
+                inspections += shift * before
+                shift *= look
+                repairs, before = repairs + shift * (before - piece.alive), piece.alive
+                preventives = shift * before * (piece.ends - 1.0)
+            if abs(shift.real) + abs(shift.imag) < FADED:
+                break
+        repaired = repairs * gamma_transform(s, self.stops.repair_time, self.cv)
+        maintained = preventives * gamma_transform(s, self.stops.preventive_time, self.cv)
+        c = 1.0 / (1.0 - repaired - maintained)
+        return Amounts(up * c, 1.0 / s - up * c, inspections * c, repairs * c, preventives * c)
 
 
 @allocator
-def _pieces(x: np.ndarray, point: int, job: Job) -> tuple[np.ndarray, bool]:
-    """The table, as far as a unit can get in time; and whether it fitted."""
-    life, intervals, horizon = (
-        one_life(x, X.lifetime, point),
-        intervals_of(x, point, job),
-        3.0 * job.times[-1],
-    )
-    table = np.empty((MOST_PIECES, COLUMNS))
-    table[0, INSPECTION], table[0, REPAIR] = x[X.inspection_time, point], x[X.repair_time, point]
-    table[0, PREVENTIVE], table[0, CV] = (
-        x[X.preventive_time, point],
-        x[SETTINGS + DURATION_CV, point],
-    )
-    size, age, done, alive = 1, 0.0, 0, 1.0
-    while done < x[X.inspections, point] and age <= horizon and alive > 1e-10:
-        end = min(age + intervals[min(done, len(intervals) - 1)], 2.0 * horizon + 1e-100)
+def _pieces(
+    life: Life, intervals: np.ndarray, inspections: float, last: float
+) -> tuple[np.ndarray, bool]:
+    """As far as a unit can get in time; and whether they fitted."""
+    pieces, horizon = np.empty(MOST_PIECES, PIECE), 3.0 * last
+    size, age, done, alive = 0, 0.0, 0, 1.0
+    while done < inspections and age <= horizon and alive > NEGLIGIBLE:
+        end = min(age + intervals[min(done, len(intervals) - 1)], 2.0 * horizon + NO_TIME)
         half = 0.5 * (end - age)
         while True:
             if size == MOST_PIECES:
-                return table, False
-            while not _fit_piece(life, age, half, table[size]) and half > 1e-10 * job.times[-1]:
+                return pieces, False
+            while not fit_piece(life, age, half, pieces[size]) and half > SHORTEST_PIECE * last:
                 half *= 0.5
-            age, alive, size = age + 2.0 * half, table[size, ALIVE], size + 1
-            if end - age <= 1e-14 * end:
+            age, alive, size = age + 2.0 * half, pieces[size].alive, size + 1
+            if end - age <= AT_THE_END * end:
                 break
             half = min(4.0 * half, 0.5 * (end - age))
         done += 1
-        table[size - 1, ENDS] = 2.0 if done == x[X.inspections, point] else 1.0
-    return table[:size], True
-
-
-@inline
-def _piece_transform(row: np.ndarray, s: complex, turn: complex) -> complex:
-    """The transform of F̄ over a piece, from its start. `turn` is exp(-s × half its length)."""
-    w, sums = s * row[HALF], 0j
-    if abs(w.real) + abs(w.imag) < 3.0:
-        for power in range(SERIES - 1, -1, -1):
-            sums = row[MOMENTS + power] - w * sums
-        return row[HALF] * turn * sums
-    inverse, across = 1.0 / w, turn * turn
-    for k in range(DEGREE, -1, -1):
-        sums = (sums + row[LEFT + k] - across * row[RIGHT + k]) * inverse
-    return row[HALF] * sums
-
-
-@entry(TRANSFORM)
-def probe(table: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
-    stops = table[0]
-    for k in range(len(points)):
-        s, shift, before, half, turn = points[k], 1.0 + 0j, 1.0, 0.0, 1.0 + 0j
-        look = gamma_transform(s, stops[INSPECTION], stops[CV])
-        up = inspections = repairs = preventives = 0j
-        for row in table[1:]:
-            if row[HALF] != half:
-                half, turn = row[HALF], cmath.exp(-s * row[HALF])
-            up += shift * _piece_transform(row, s, turn)
-            shift *= turn * turn
-            if row[ENDS]:
-                inspections += shift * before
-                shift *= look
-                repairs, before = repairs + shift * (before - row[ALIVE]), row[ALIVE]
-                preventives = shift * before * (row[ENDS] - 1.0)
-            if abs(shift.real) + abs(shift.imag) < 1e-17:
-                break
-        renewal = repairs * gamma_transform(s, stops[REPAIR], stops[CV])
-        cycles = 1.0 / (
-            1.0 - renewal - preventives * gamma_transform(s, stops[PREVENTIVE], stops[CV])
-        )
-        out[A.availability, k], out[A.downtime_share, k] = up * cycles, 1.0 / s - up * cycles
-        out[A.inspection_frequency, k], out[A.repair_frequency, k] = (
-            inspections * cycles,
-            repairs * cycles,
-        )
-        out[A.preventive_frequency, k] = preventives * cycles
+        pieces[size - 1].ends = 2.0 if done == inspections else 1.0
+    return pieces[:size], True
 
 
 @allocator
-def _graph(table: np.ndarray) -> tuple[Graph, float]:
+def _graph(schedule: Schedule) -> tuple[Graph, float]:
     """The graph and the shortest interval. Node 0 is time 0; each interval has a start and a passed end."""
+    pieces, stops, cv = schedule
     failed, repair, preventive, first = range(1, 5)
-    graph, stops = new_graph(first + 2 * len(table), AMOUNTS), table[0]
+    graph = new_graph(first + 2 * len(pieces) + 2, len(A))
     marks, start, length, before, shortest = graph.marks, first, 0.0, 1.0, math.inf
     marks[0, A.downtime_share] = marks[failed, A.inspection_frequency] = 1.0
     marks[repair, A.repair_frequency] = marks[preventive, A.preventive_frequency] = 1.0
-    for source, target, delay in (
-        (any_int(0), first, 0.0),
-        (failed, repair, stops[INSPECTION]),
-        (repair, first, stops[REPAIR]),
-        (preventive, first, stops[PREVENTIVE]),
-    ):
-        link(graph, source, target, delay, 1.0, stops[CV])
-    for row in table[1:]:
-        length += 2.0 * row[HALF]
-        if row[ENDS]:
-            marks[start, A.availability] = marks[start + 1, A.downtime_share] = 1.0
-            marks[start, A.downtime_share] = marks[start + 1, A.availability] = -1.0
-            marks[start + 1, A.inspection_frequency] = 1.0
-            link(graph, start, start + 1, length, row[ALIVE] / before, 0.0)
-            link(graph, start, failed, length, 1.0 - row[ALIVE] / before, 0.0)
-            link(
-                graph,
-                start + 1,
-                preventive if row[ENDS] == 2.0 else start + 2,
-                stops[INSPECTION],
-                1.0,
-                stops[CV],
-            )
-            shortest = (
-                min(shortest, length + stops[INSPECTION])
-                if length > 0.0 and before > 1e-6
-                else shortest
-            )
-            start, length, before = start + 2, 0.0, row[ALIVE]
+    link(graph, 0, first, 0.0, 1.0, cv)
+    link(graph, failed, repair, stops.inspection_time, 1.0, cv)
+    link(graph, repair, first, stops.repair_time, 1.0, cv)
+    link(graph, preventive, first, stops.preventive_time, 1.0, cv)
+    for piece in pieces:
+        length += 2.0 * piece.half
+        if piece.ends:
+            passed, after = start + 1, preventive if piece.ends == 2.0 else start + 2
+            marks[start, A.availability] = marks[passed, A.downtime_share] = 1.0
+            marks[start, A.downtime_share] = marks[passed, A.availability] = -1.0
+            marks[passed, A.inspection_frequency] = 1.0
+            link(graph, start, passed, length, piece.alive / before, 0.0)
+            link(graph, start, failed, length, 1.0 - piece.alive / before, 0.0)
+            link(graph, passed, after, stops.inspection_time, 1.0, cv)
+            if length > 0.0 and before > RIPPLING:
+                shortest = min(shortest, length + stops.inspection_time)
+            start, length, before = start + 2, 0.0, piece.alive
     return graph, shortest
 
 
-@entry(SOLVE)
-def solve(
-    x: np.ndarray, n: int, counts: np.ndarray, job: Job, out: np.ndarray, flags: np.ndarray
-) -> None:
-    for point in range(n):
-        table, fitted = _pieces(x, point, job)
-        graph, shortest = _graph(table)
-        life = one_life(x, X.lifetime, point)
-        # A density that is infinite at 0 gives each renewal a cusp, as a very variable stop does.
-        roughness = max(table[0, CV], 1.0 / math.sqrt(lane(life.shape, 0)), 1.0)
-        rhythm = min(shortest, 20.0 * lane(life.scale * log_width(life), 0))
-        invert(job, Process(table, graph, SHARES, rhythm, roughness), point, out, flags)
-        for column in range(len(counts) if not fitted or x[X.interval_cv, point] > 0.0 else 0):
-            flags[column, point] = INACCURATE
+@allocator
+def _describe(unit: Cursor, context: Context) -> tuple[Process, bool]:
+    life = life_at(unit.lifetime)
+    stops = Stops(unit.inspection_time, unit.repair_time, unit.preventive_time)
+    pieces, fitted = _pieces(life, intervals_of(unit, context), unit.inspections, context.times[-1])
+    schedule = Schedule(pieces, stops, unit.duration_cv)
+    graph, shortest = _graph(schedule)
+    # A density that is infinite at 0 gives each renewal a cusp, as a very variable stop does.
+    roughness = max(schedule.cv, 1.0 / math.sqrt(traits(life).start_power), 1.0)
+    rhythm = min(shortest, RIPPLE_WIDTHS * (life.scale * log_width(life)))
+    process = Process(schedule, len(pieces) + 1, graph, SHARES, rhythm, roughness)
+    return process, fitted and not unit.interval_cv > 0.0
+
+
+solve = by_inversion(MODEL, _describe)

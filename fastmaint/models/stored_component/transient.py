@@ -1,249 +1,121 @@
-"""The chain's state chances over time, and the eigenvalues of the paper's matrix A₁.
-
-With constant rates the chances come from the matrix exponential, by a series of positive terms and
-repeated squaring. That needs no eigenvalue, so repeated and complex ones are ordinary. Rates that vary
-are polynomials on pieces, which a Taylor series follows step by step.
-"""
+"""The chain's state chances over time, and the eigenvalues of the paper's matrix A₁ (equation 2)."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from fastmaint.compiler.jit import allocator, any_int, entry, helper, inline
-from fastmaint.compiler.lanes import WIDTH, lane
-from fastmaint.kernels.interface import SOLVE, Job
-from fastmaint.models.stored_component import DYNAMICS, MODEL
-from fastmaint.models.stored_component.kernels import PASSIVE, PREVENTIVE, X, moves
-from fastmaint.numerics.curves import KINDS, NOW, START, TERMS, TOTAL
-from fastmaint.status import INACCURATE, INVALID
+from fastmaint.compiler import Cursor, allocator, formula, helper
+from fastmaint.kernels.binding import Results, reader
+from fastmaint.kernels.interface import Context
+from fastmaint.kernels.transient import Amount, over_time, put_amount, put_further, put_status
+from fastmaint.status import INACCURATE, INVALID, OK
+from .chances import follow, hold, with_checks
+from .declaration import DYNAMICS, MODEL
+from .formulas import PASSIVE, PREVENTIVE, Component, Moves, amounts, moves
 
-A, SETTINGS = DYNAMICS.layout(), MODEL.height
-EIGENVALUES = KINDS * len(DYNAMICS.amounts)
-OSCILLATION, REGIME, STABLE = range(EIGENVALUES + 3, EIGENVALUES + 6)
 DISTINCT, REPEATED, OSCILLATING = range(1, 4)
-SERIES, MOST_STEPS = 22, 3e7
+# Wider than the gap between two floats; and where bisection gives up.
+ADJACENT, ZERO = 4e-16, 1e-290
+STABLE_FROM = 1e-280  # a decay rate, well above that
+# Rounding alone makes a discriminant of this share of its terms, and so parts two roots by its root.
+ROUNDED_DISCRIMINANT, ROUNDED_ROOTS = 1e-13, 3e-7
 
 
-@allocator
-def _rates(x: np.ndarray, point: int) -> np.ndarray:
-    """[i, j]: the rate from state i to state j, with 0 on the diagonal."""
-    q, k = moves(x, point - point % WIDTH, int(x[X.strategy, point])), point % WIDTH
-    rates = np.zeros((4, 4))
-    rates[0, 1], rates[0, 2], rates[1, 0] = lane(q.q12, k), lane(q.q13, k), lane(q.q21, k)
-    rates[1, 2], rates[1, 3], rates[2, 0] = lane(q.q23, k), lane(q.q24, k), lane(q.q31, k)
-    rates[2, 1], rates[3, 0], rates[3, 2] = lane(q.q32, k), lane(q.q41, k), lane(q.q43, k)
-    return rates
-
-
-@inline
-def _leaving(rates: np.ndarray, state: int) -> float:
-    return rates[state, 0] + rates[state, 1] + rates[state, 2] + rates[state, 3]
-
-
-@inline
-def _fastest(rates: np.ndarray) -> float:
-    return max(_leaving(rates, 0), _leaving(rates, 1), _leaving(rates, 2), _leaving(rates, 3))
-
-
-@allocator
-def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    c = np.empty((len(a), 4))
-    for i in range(len(a)):
-        for j in range(4):
-            c[i, j] = a[i, 0] * b[0, j] + a[i, 1] * b[1, j] + a[i, 2] * b[2, j] + a[i, 3] * b[3, j]
-    return c
-
-
-@allocator
-def _hold(rates: np.ndarray, time: float, state: np.ndarray) -> None:
-    """Move the chances, in row 0, and their integrals, in row 1, on by a time at constant rates."""
-    pace = _fastest(rates)
-    halvings = max(math.frexp(pace * time)[1], 0)
-    jumps = pace * math.ldexp(time, -halvings)
-    chain, power, both = (
-        rates / pace,
-        np.eye(4),
-        np.zeros((8, 4)),
-    )  # the exponential over its integral
-    for i in range(4):
-        chain[i, i] = 1.0 - _leaving(rates, i) / pace
-    poisson = np.empty(SERIES)
-    for k in range(SERIES):
-        poisson[k] = poisson[k - 1] * jumps / k if k else math.exp(-jumps)
-    for k in range(SERIES - 1):
-        later = poisson[k + 1 :].sum() / pace
-        for i in range(4):
-            for j in range(4):
-                both[i, j] += poisson[k] * power[i, j]
-                both[4 + i, j] += later * power[i, j]
-        power = _product(power, chain)
-    for _ in range(halvings):
-        doubled = _product(both, both)
-        for i in range(4):
-            norm = _leaving(doubled, i)  # or rounding would double with each squaring
-            for j in range(4):
-                both[i, j], both[4 + i, j] = (
-                    doubled[i, j] / norm,
-                    both[4 + i, j] + doubled[4 + i, j],
-                )
-    chances, spent = _product(state[:1], both), _product(state[:1], both[4:])
-    for j in range(4):
-        state[0, j], state[1, j] = chances[0, j], state[1, j] + spent[0, j]
+class Spectrum(NamedTuple):
+    eigenvalue_1: float
+    eigenvalue_2: float
+    eigenvalue_3: float
+    oscillation: float
+    regime: float
+    stable: float
 
 
 @helper
-def _checks_from(
-    piece: np.ndarray, used: tuple, start: float, step: float, checks: np.ndarray
-) -> None:
-    """The two check rates as polynomials in (t - start) / step."""
-    length = piece[1] - piece[0]
-    for i in range(2):
-        for k in range(TERMS):
-            term = piece[2 + i * TERMS + k]
-            checks[i, k] = term if used[i] and not math.isnan(term) else 0.0
-        for low in range(TERMS - 1):
-            for k in range(TERMS - 2, low - 1, -1):
-                checks[i, k] += checks[i, k + 1] * (start - piece[0]) / length
-        for k in range(1, TERMS):
-            checks[i, k] *= (step / length) ** k
+def _real_root(c0: float, c1: float, c2: float) -> float:
+    """Of r³ - c₂ r² + c₁ r - c₀, between 0 and c₂."""
+    low, high = 0.0, c2
+    while high - low > ADJACENT * high:
+        middle = 0.5 * (low + high)
+        low, high = (middle, high) if ((middle - c2) * middle + c1) * middle < c0 else (low, middle)
+        if middle < ZERO:
+            break
+    return high
 
 
-@allocator
-def _with_checks(rates: np.ndarray, piece: np.ndarray, used: tuple, time: float) -> np.ndarray:
-    frozen, checks = rates.copy(), np.empty((2, TERMS))
-    _checks_from(piece, used, time, 0.0, checks)
-    frozen[0, 2] += max(checks[0, 0], 0.0)
-    frozen[1, 2] += max(checks[1, 0], 0.0)
-    return frozen
-
-
-@allocator
-def _follow(
-    rates: np.ndarray, piece: np.ndarray, used: tuple, start: float, stop: float, state: np.ndarray
-) -> bool:
-    """Move the state on within one piece. False if the rates are too fast to follow for so long."""
-    checks, series = np.empty((2, TERMS)), np.empty((2 * SERIES, 4))
-    _checks_from(piece, used, start, stop - start, checks)
-    change = np.abs(checks[:, 1:].copy()).sum()
-    steps = (
-        math.ceil(
-            min(
-                (_fastest(rates) + checks[0, 0] + checks[1, 0] + 4.0 * change) * (stop - start),
-                1e18,
-            )
-        )
-        + 3
-    )
-    if change == 0.0 or steps > MOST_STEPS:
-        _hold(_with_checks(rates, piece, used, stop if change else start), stop - start, state)
-        return change == 0.0
-    step = (stop - start) / steps
-    for index in range(steps):
-        _checks_from(piece, used, start + index * step, step, checks)
-        for j in range(4):
-            series[0, j], state[1, j] = state[0, j], state[1, j] + step * state[0, j]
-        for k in range(1, len(series)):
-            for j in range(4):
-                series[k, j] = -_leaving(rates, j) * series[k - 1, j]
-                for i in range(4):
-                    series[k, j] += series[k - 1, i] * rates[i, j]
-            for i in range(2):
-                for power in range(min(k, TERMS)):
-                    flow = checks[i, power] * series[k - 1 - power, i]
-                    series[k, i], series[k, 2] = series[k, i] - flow, series[k, 2] + flow
-            size = 0.0
-            for j in range(4):
-                series[k, j] *= step / k
-                state[0, j], state[1, j] = (
-                    state[0, j] + series[k, j],
-                    state[1, j] + step * series[k, j] / (k + 1),
-                )
-                size += abs(series[k, j])
-            if k > TERMS and size < 1e-19:
-                break
-    return True
-
-
-@helper
-def _eigenvalues(q: np.ndarray, out: np.ndarray, point: int) -> None:
+@formula
+def _spectrum(q: Moves) -> Spectrum:
     """The generator's eigenvalues other than 0: the decay rates solve r³ - c₂ r² + c₁ r - c₀ = 0."""
-    e1, e2, e3, e4 = _leaving(q, 0), _leaving(q, 1), _leaving(q, 2), _leaving(q, 3)
+    e1, e2, e3, e4 = q.q12 + q.q13, q.q21 + q.q23 + q.q24, q.q31 + q.q32, q.q41 + q.q43
     trace, lone = e1 + e2 + e3, math.inf
-    pairs = q[0, 2] * e2 + q[0, 1] * (q[1, 2] + q[1, 3]) + q[0, 1] * e3 + q[0, 2] * q[2, 1]
-    pairs += (q[1, 0] + q[1, 3]) * e3 + q[1, 2] * q[2, 0]
-    if q[1, 3] + e4 > 0.0:
-        q21, q23 = q[1, 0] * e4 + q[1, 3] * q[3, 0], q[1, 2] * e4 + q[1, 3] * q[3, 2]
-        working = q[0, 1] * e3 + q[0, 2] * q[2, 1]
-        c0 = (
-            q21 * e3
-            + q23 * q[2, 0]
-            + working * (e4 + q[1, 3])
-            + q[0, 2] * (q21 + q23)
-            + q[0, 1] * q23
-        )
+    pairs = q.q13 * e2 + q.q12 * (q.q23 + q.q24) + q.q12 * e3 + q.q13 * q.q32
+    pairs += (q.q21 + q.q24) * e3 + q.q23 * q.q31
+    if q.q24 + e4 > 0.0:
+        q21, q23 = q.q21 * e4 + q.q24 * q.q41, q.q23 * e4 + q.q24 * q.q43
+        working = q.q12 * e3 + q.q13 * q.q32
+        c0 = q21 * e3 + q23 * q.q31 + working * (e4 + q.q24) + q.q13 * (q21 + q23) + q.q12 * q23
         c1, c2 = pairs + e4 * trace, trace + e4
-        low, lone = 0.0, c2
-        while lone - low > 4e-16 * lone:  # wider than the gap between two floats
-            middle = 0.5 * (low + lone)
-            below = ((middle - c2) * middle + c1) * middle < c0
-            low, lone = middle if below else low, lone if below else middle
-            if middle < 1e-290:
-                break
+        lone = _real_root(c0, c1, c2)
         pairs = c0 / lone if c0 > 0.0 else c1 - lone * (c2 - lone)
         trace = (c1 - pairs) / lone if lone > 0.5 * c2 else c2 - lone
     discriminant = trace * trace - 4.0 * pairs
     fast = 0.5 * (trace + math.sqrt(max(discriminant, 0.0)))
     slow = pairs / fast if discriminant > 0.0 else fast
-    repeated = abs(discriminant) <= 1e-13 * trace * trace
+    repeated = abs(discriminant) <= ROUNDED_DISCRIMINANT * trace * trace
     if lone < math.inf and not discriminant < 0.0:
-        repeated |= min(abs(lone - fast), abs(lone - slow)) <= 3e-7 * lone
+        repeated |= min(abs(lone - fast), abs(lone - slow)) <= ROUNDED_ROOTS * lone
     oscillating = discriminant < 0.0 and not repeated
-    out[EIGENVALUES, point], out[EIGENVALUES + 2, point] = -min(slow, lone), -max(fast, lone)
-    out[EIGENVALUES + 1, point] = -min(max(slow, lone), fast)
-    out[OSCILLATION, point] = 0.5 * math.sqrt(-discriminant) if oscillating else 0.0
-    out[REGIME, point] = OSCILLATING if oscillating else REPEATED if repeated else DISTINCT
-    out[STABLE, point] = min(slow, lone) > 1e-280
+    return Spectrum(
+        eigenvalue_1=-min(slow, lone),
+        eigenvalue_2=-min(max(slow, lone), fast),
+        eigenvalue_3=-max(fast, lone),
+        oscillation=0.5 * math.sqrt(-discriminant) if oscillating else 0.0,
+        regime=float(OSCILLATING if oscillating else REPEATED if repeated else DISTINCT),
+        stable=1.0 if min(slow, lone) > STABLE_FROM else 0.0,
+    )
 
 
-@helper
-def _write(
-    x: np.ndarray, point: int, spare_failure: float, values: np.ndarray, kind: int, out: np.ndarray
-) -> None:
-    strategy = x[X.strategy, point]
-    failures = x[X.storage_failure_rate, point] * values[0] + spare_failure * values[3]
-    failures += x[X.working_failure_rate, point] * values[1]
-    for state in range(4):
-        out[KINDS * state + kind, point] = max(values[state], 0.0)
-    out[KINDS * A.paid_maintenance + kind, point] = values[2] * (strategy != PASSIVE)
-    out[KINDS * A.failure_frequency + kind, point] = failures
-    out[KINDS * A.replaced_failures + kind, point] = failures * (strategy != PREVENTIVE)
-    out[KINDS * A.repaired_failures + kind, point] = failures * (strategy == PREVENTIVE)
+@allocator
+def _matrix(q: Moves) -> np.ndarray:
+    """[i, j]: the rate from state i to state j, with 0 on the diagonal."""
+    first, second = (0.0, q.q12, q.q13, 0.0), (q.q21, 0.0, q.q23, q.q24)
+    return np.array((first, second, (q.q31, q.q32, 0.0, 0.0), (q.q41, 0.0, q.q43, 0.0)))
 
 
-@entry(SOLVE)
-def solve(
-    x: np.ndarray, n: int, counts: np.ndarray, job: Job, out: np.ndarray, flags: np.ndarray
-) -> None:
-    pieces = job.extra
-    for point in range(n):
-        rates, state = _rates(x, point), np.zeros((2, 4))
-        used = (x[X.strategy, point] != PASSIVE, x[X.strategy, point] == PREVENTIVE)
-        state[0, int(x[SETTINGS + START, point]) - 1] = 1.0
-        now, piece, followed, frozen = 0.0, 0, True, rates
-        for column in range(len(counts)):
-            time = job.times[column]
-            if len(pieces) == 0:
-                _hold(rates, time - now, state)
-                now = time
-            while now < time:
-                stop = min(time, pieces[piece, 1])
-                followed &= _follow(rates, pieces[piece], used, now, stop, state)
-                now, piece = stop, min(piece + (stop == pieces[piece, 1]), len(pieces) - 1)
-            if len(pieces):
-                frozen = _with_checks(rates, pieces[piece], used, time)
-            _write(x, point, rates[3, 2], state[0], any_int(NOW), out[column])
-            _write(x, point, rates[3, 2], state[1], any_int(TOTAL), out[column])
-            _eigenvalues(frozen, out[column], point)
-            flags[column, point] = (
-                INVALID if _leaving(rates, 2) == 0.0 else 0 if followed else INACCURATE
-            )
+@formula
+def _amounts(strategy: int, component: Component, x: np.ndarray) -> tuple:
+    shares = max(x[0], 0.0), max(x[1], 0.0), max(x[2], 0.0), max(x[3], 0.0)
+    return amounts(strategy, component, *shares)
+
+
+_component, AMOUNTS = reader(Component, MODEL), len(DYNAMICS.amounts)
+
+
+@allocator
+def _curves(inputs: Cursor, context: Context, results: Results) -> None:
+    strategy, component = int(inputs.strategy), _component(inputs, context)
+    q, pieces = moves(strategy, component), context.extra
+    rates, used = _matrix(q), (strategy != PASSIVE, strategy == PREVENTIVE)
+    state, now, piece, followed, frozen = np.zeros((2, 4)), 0.0, 0, True, rates
+    state[0, int(inputs.start) - 1] = 1.0
+    for column, time in enumerate(context.times):
+        if len(pieces) == 0:
+            hold(rates, time - now, state)
+            now = time
+        while now < time:
+            stop = min(time, pieces[piece, 1])
+            followed &= follow(rates, pieces[piece], used, now, stop, state)
+            now, piece = stop, min(piece + (stop == pieces[piece, 1]), len(pieces) - 1)
+        if len(pieces):
+            frozen = with_checks(rates, pieces[piece], used, time)
+        values = _amounts(strategy, component, state[0])
+        totals = _amounts(strategy, component, state[1])
+        for amount in range(AMOUNTS):
+            put_amount(results, column, amount, Amount(values[amount], math.nan, totals[amount]))
+        checked = Moves(q.q12, frozen[0, 2], q.q21, frozen[1, 2], *q[4:])
+        put_further(results, column, AMOUNTS, _spectrum(checked))
+        status = INVALID if q.q31 + q.q32 == 0.0 else OK if followed else INACCURATE
+        put_status(results, column, status)
+
+
+solve = over_time(MODEL, _curves)

@@ -1,0 +1,210 @@
+"""The drivers that make a model's `solve` kernel out of its formulas.
+
+They do all the tiling, loading, storing and flagging. `binding` says what a formula may take and return.
+"""
+
+import functools
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastmaint.compiler import WIDTH, Cursor, helper, inline
+from fastmaint.compiler.entries import Entry
+from fastmaint.compiler.lanes import largest, store
+from fastmaint.compiler.tiles import Tile, as_tile, new_tile, row_value, vector, write
+from fastmaint.kernels import binding
+from fastmaint.kernels.binding import Declared, Results, bind, inputs_of, put, rates_of
+from fastmaint.kernels.interface import SOLVE, Batch, Context, elements
+
+Formula = Callable[..., Any]
+
+
+def name_of(function: Formula) -> str:
+    return f"{function.__module__}.{function.__name__}"
+
+
+def _count_row(model: Declared) -> int:
+    return model.row[model.count] if model.count else -1
+
+
+@inline
+def _needed(inputs: Cursor, count_row: int) -> float:
+    """The largest count that these points need."""
+    return largest(row_value(inputs, count_row)) if count_row >= 0 else 1.0
+
+
+def pointwise(model: Declared, formula: Formula) -> Entry:
+    """For a formula that gives the rates of a policy outright. It is called once for each count."""
+    binding.check_rates(formula, model)
+    return across_tile(model, bind(formula, model), name_of(formula))
+
+
+def across_tile(model: Declared, bound: Formula, name: str, lanes: int = WIDTH) -> Entry:
+    """`pointwise` for a formula that is bound already, and that takes this many lanes: 1 or all."""
+    Inputs, Rates, count_row = inputs_of(model), rates_of(model), _count_row(model)
+    cursor = vector if lanes > 1 else operator.getitem
+
+    def solve(batch: Batch, counts: np.ndarray) -> None:
+        for at in range(0, batch.n, lanes):
+            inputs = cursor(as_tile(Inputs, batch.x), at)
+            results = Results(cursor(as_tile(Rates, batch.out, 0), at), batch, at, lanes)
+            needed = _needed(inputs, count_row)
+            for column in range(len(counts)):
+                if counts[column] <= needed:
+                    put(results, column, bound(inputs, batch.context, None, counts[column]))
+
+    return Entry(solve, SOLVE, name)
+
+
+def into_tile(model: Declared, formula: Formula) -> Formula:
+    """`fill(batch, tile)`, by which an optimiser has a formula's values put in a tile."""
+    Inputs, bound = inputs_of(model), bind(formula, model)
+
+    @helper
+    def fill(batch: Batch, tile: Tile) -> None:
+        for at in range(0, batch.n, WIDTH):
+            write(vector(tile, at), bound(vector(as_tile(Inputs, batch.x), at), batch.context))
+
+    return fill
+
+
+class Step(NamedTuple):
+    """A formula that updates a recurrence's state; for a vector of points, only `when` another says so."""
+
+    formula: Formula
+    when: Formula = inline(lambda: True)
+
+
+def _sweep(step: Step, model: Declared, State: Any) -> Formula:
+    update, when = bind(step.formula, model, State), bind(step.when, model, State)
+
+    @inline
+    def sweep(x: Tile, states: Tile, n: int, count: int, ending: bool, context: Context) -> None:
+        for at in range(0, n, WIDTH):
+            inputs, state = vector(x, at), vector(states, at)
+            if count <= state.needed and when(inputs, context, state, count, ending):
+                write(state, update(inputs, context, state, count, ending))
+
+    return sweep
+
+
+def _in_turn(first: Formula, second: Formula) -> Formula:
+    @inline
+    def both(x: Tile, states: Tile, n: int, count: int, ending: bool, context: Context) -> None:
+        first(x, states, n, count, ending, context)
+        second(x, states, n, count, ending, context)
+
+    return both
+
+
+def _taking_element(model: Declared, name: str) -> Formula:
+    """A step that replaces a field of the state by the input of its name, if that is given by element."""
+    current, row = binding.reader(binding.record("Field", {name: float}), model), model.row[name]
+
+    @inline
+    def sweep(x: Tile, states: Tile, n: int, count: int, ending: bool, context: Context) -> None:
+        if elements(context, row):
+            for at in range(0, n, WIDTH):
+                write(vector(states, at), current(vector(x, at), context, None, count))
+
+    return sweep
+
+
+def recurrence(
+    model: Declared,
+    *,
+    begin: Formula,
+    steps: Sequence[Step],
+    end: Formula,
+    element: Formula,
+    objective: Formula | None = None,
+) -> Entry:
+    """For a model whose counts come as prefixes: one pass gives every count up to the largest.
+
+    The state is all that `begin` and the steps return. For each count from 1 the steps run in turn,
+    `element` gives that element of the sequence output, and `end` gives the rates if they are wanted.
+    A caller with room for only one rate gets `objective` in their place.
+
+    Each step goes over the whole tile before the next begins, so that the processor can overlap
+    the work of several vectors.
+    """
+    binding.check_rates(end, model)
+    fields = functools.reduce(
+        operator.or_, map(binding.returned, (begin, *(s.formula for s in steps)))
+    )
+    Inputs, Rates = inputs_of(model), rates_of(model)
+    State = binding.record("State", fields | {"needed": int})
+    by_element = [p.name for p in model.parameters if p.by_element != "never" and p.name in fields]
+    sweeps = [_taking_element(model, name) for name in by_element]
+    advance = functools.reduce(_in_turn, sweeps + [_sweep(step, model, State) for step in steps])
+    first, count_row, rates = bind(begin, model), _count_row(model), len(model.rates)
+    last, next_element, only = (bind(f, model, State) for f in (end, element, objective or element))
+    has_objective = objective is not None
+
+    def solve(batch: Batch, counts: np.ndarray) -> None:
+        x, n, context, out, _ = batch
+        tile, states, most, column = as_tile(Inputs, x), new_tile(State), 0, 0
+        for at in range(0, n, WIDTH):
+            inputs, state = vector(tile, at), vector(states, at)
+            write(state, first(inputs, context))
+            state.needed = _needed(inputs, count_row)
+            most = max(most, state.needed)
+        for count in range(1, min(most, counts[-1]) + 1):
+            ending = count == counts[column]
+            advance(tile, states, n, count, ending, context)
+            if not ending and count > context.length:
+                continue
+            for at in range(0, n, WIDTH):
+                inputs, state = vector(tile, at), vector(states, at)
+                if count <= context.length:
+                    value = next_element(inputs, context, state, count, ending)
+                    for later in range(column, len(counts)):
+                        store(out, later, rates + count - 1, at, value)
+                if not ending or count > state.needed:
+                    continue
+                if has_objective and out.shape[1] == 1:
+                    store(out, column, 0, at, only(inputs, context, state, count, ending))
+                else:
+                    results = Results(vector(as_tile(Rates, out, 0), at), batch, at, WIDTH)
+                    put(results, column, last(inputs, context, state, count, ending))
+            column += ending
+
+    return Entry(solve, SOLVE, name_of(end))
+
+
+def each_point(model: Declared, function: Formula) -> Entry:
+    """For a method that takes one point at a time, and uses the lanes for its own ends.
+
+    `function(inputs, counts, context, results)` gets a cursor, and calls `put` for each count.
+    """
+    Inputs, Rates, count_row = inputs_of(model), rates_of(model), _count_row(model)
+    prices = (-1, *(model.row[p.name] for p in model.parameters if p.role == "price"))
+
+    @inline
+    def repeats(x: np.ndarray, point: int) -> bool:
+        """Whether the point before has the same physics. An input that a call does not use is NaN."""
+        for row in range(len(x)):
+            now, before = x[row, point], x[row, point - 1]
+            if now != before and now == now and row not in prices:
+                return False
+        return True
+
+    def solve(batch: Batch, counts: np.ndarray) -> None:
+        x, n, context, out, flags = batch
+        for point in range(n):
+            inputs, columns = as_tile(Inputs, x)[point], 0
+            while columns < len(counts) and counts[columns] <= _needed(inputs, count_row):
+                columns += 1
+            # A search over prices asks the same of neighbouring points all through its scan.
+            if point and repeats(x, point):
+                for column in range(columns):
+                    flags[column, point] = flags[column, point - 1]
+                    for rate in range(out.shape[1]):
+                        out[column, rate, point] = out[column, rate, point - 1]
+            elif columns:
+                results = Results(as_tile(Rates, out, 0)[point], batch, point, 1)
+                function(inputs, counts[:columns], context, results)
+
+    return Entry(solve, SOLVE, name_of(function))

@@ -1,0 +1,43 @@
+"""One block, event by event."""
+
+import math
+
+import numpy as np
+
+from fastmaint.compiler import Cursor, helper
+from fastmaint.distributions.life import draw, given_at
+from fastmaint.kernels.events import Tally, count, running, simulator, wait
+from fastmaint.kernels.interface import Context
+from .declaration import AGE, DYNAMICS, MODEL
+
+A = DYNAMICS.positions()
+
+
+@helper
+def _cycle(unit: Cursor, context: Context, tally: Tally) -> None:
+    """Time is kept as `base` plus whole periods, so rounding adds no inspection at the block's end."""
+    interval, end, now, base, due = unit.interval, unit.periods * unit.interval, 0.0, 0.0, 1.0
+    while running(tally):
+        defect = now + draw(given_at(unit.onset))
+        failure, found = defect + draw(given_at(unit.delay)), False
+        while not found and base + due * interval < min(failure, end) and running(tally):
+            wait(tally, base + due * interval - now)
+            now, due = base + due * interval, due + 1.0
+            count(tally, A.inspection_frequency)
+            found = now >= defect and np.random.random() < unit.detection
+        if found:
+            count(tally, A.repair_frequency)
+            continue
+        wait(tally, min(failure, end) - now)
+        if failure >= end:
+            count(tally, A.replacement_frequency)
+            return
+        count(tally, A.failure_frequency)
+        if end == math.inf:  # with no blocks, each failure ends a cycle
+            return
+        now = failure
+        if unit.clock == AGE:
+            base, due = now, 1.0
+
+
+play = simulator(MODEL, _cycle)

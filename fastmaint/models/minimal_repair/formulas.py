@@ -1,0 +1,28 @@
+"""Barlow and Hunter (1960): failures arrive at the hazard rate, so with H the cumulative hazard
+
+cost rate = (cᵣ H(T) + cₚ) / T
+"""
+
+import math
+from typing import NamedTuple
+
+from fastmaint.compiler import Real, formula, some, where
+from fastmaint.distributions import WEIBULL
+from fastmaint.distributions.life import Life, cumulative_hazard, traits
+from fastmaint.numerics.elementary import exp, log
+
+
+class Rates(NamedTuple):
+    repair_frequency: Real
+    replacement_frequency: Real
+
+
+@formula
+def rates(interval: Real, lifetime: Life) -> Rates:
+    if lifetime.family == WEIBULL:  # a shortcut, which also holds where H alone would overflow
+        repairs = exp((lifetime.shape - 1.0) * log(interval / lifetime.scale)) / lifetime.scale
+    else:
+        repairs = cumulative_hazard(lifetime, interval) / interval
+    if some(interval == math.inf):
+        repairs = where(interval == math.inf, traits(lifetime).final_hazard, repairs)
+    return Rates(repair_frequency=repairs, replacement_frequency=1.0 / interval)

@@ -1,0 +1,142 @@
+"""Adachi and Nishida (1983): the availability (equation 4), and the recursion ξ (equation 10)
+
+    Tᵢ₊₁ = ξᵢ₊₁(T₁) = max((F̄(Sᵢ₋₁) - F̄(Sᵢ)) / f(Sᵢ) - μ, 0),    with Sᵢ = T₁ + … + Tᵢ.
+
+ξ is written in differences of the cumulative hazard, so that it holds deep in either tail. A schedule
+that starts too long explodes within a few steps. Its ages then overflow while their products with the
+survival still count, so those products are carried by themselves.
+"""
+
+import math
+from typing import NamedTuple
+
+from fastmaint.compiler import Real, at_least, at_most, formula, helper, some, where
+from fastmaint.distributions.life import Life, hazards_at_log, left_tail
+from fastmaint.numerics.elementary import decay, exp, is_normal, lean_log, log
+
+FAINT = 1e-280  # age × hazard, below which F and f underflow
+FARTHEST = 1e100  # y
+
+
+class Interval(NamedTuple):
+    gap: Real  # Tᵢ₊₁
+    wait: Real  # Tᵢ₊₁ F̄(Sᵢ)
+
+
+class Place(NamedTuple):
+    before: Real  # Sᵢ₋₁
+    age: Real  # Sᵢ
+    y: Real  # log(age / scale)
+
+
+class Hazard(NamedTuple):
+    cumulative: Real  # at Sᵢ
+    pace: Real  # age × hazard
+    slope: Real  # d log(density) / d log(age)
+    step: Real  # the cumulative hazard from Sᵢ₋₁ to Sᵢ
+
+
+class Survival(NamedTuple):
+    alive: Real  # F̄(Sᵢ)
+    kept: Real  # F̄(Sᵢ) / F̄(Sᵢ₋₁)
+    lost: Real  # 1 - kept
+    exposed: Real  # Sᵢ F̄(Sᵢ₋₁)
+
+
+class Walk(NamedTuple):
+    """The state at inspection i, and the interval that follows."""
+
+    place: Place
+    hazard: Hazard
+    survival: Survival
+    interval: Interval
+
+
+class Stops(NamedTuple):
+    inspection_time: Real  # μ
+    repair_time: Real  # r
+    preventive_time: Real  # r_s
+
+
+class Rates(NamedTuple):
+    availability: Real
+    downtime_share: Real
+    inspection_frequency: Real
+    repair_frequency: Real
+    preventive_frequency: Real
+
+
+@formula
+def xi(life: Life, place: Place, pace: Real, survival: Survival, mu: Real) -> Interval:
+    ratio = survival.lost / pace  # (F̄(Sᵢ₋₁) - F̄(Sᵢ)) / f(Sᵢ), times kept / Sᵢ
+    if some(pace < FAINT):
+        ratio = where(pace < FAINT, _early_ratio(life, place.before, place.age), ratio)
+    gap = at_least(place.age * ratio / survival.kept - mu, 0.0)
+    wait = at_least(survival.exposed * ratio - mu * survival.alive, 0.0)
+    return Interval(where(place.age < math.inf, gap, math.inf), wait)
+
+
+@formula
+def rates(up: Real, span: Real, looks: Real, alive: Real, stops: Stops) -> Rates:
+    """Equations 2 and 4: up = ∫F̄ to Sₙ₊₁, span = Σ Tᵢ₊₁ F̄(Sᵢ), looks = Σ F̄(Sᵢ), alive = F̄(Sₙ₊₁)."""
+    mu, r, r_s = stops
+    stopped = mu * looks + r * (1.0 - alive) + r_s * alive
+    cycles = 1.0 / (span + stopped)
+    down = span - up + stopped
+    return Rates(up * cycles, down * cycles, looks * cycles, (1.0 - alive) * cycles, alive * cycles)
+
+
+@formula
+def start(first: Real) -> Walk:
+    """A new unit, with T₁ to go."""
+    new = Place(0.0, 0.0, 0.0), Hazard(0.0, 0.0, 0.0, 0.0), Survival(1.0, 1.0, 0.0, 0.0)
+    return Walk(*new, Interval(first, first))
+
+
+@helper
+def advance(life: Life, walk: Walk, mu: Real) -> Walk:
+    """Go on to the next inspection. `solve` takes the same four steps."""
+    place = next_place(life.scale, walk.place, walk.hazard, walk.interval.gap)
+    hazard = next_hazard(life, place, walk.hazard.cumulative)
+    survival = next_survival(walk.survival, hazard.step, walk.interval.wait)
+    return Walk(place, hazard, survival, xi(life, place, hazard.pace, survival, mu))
+
+
+@formula
+def next_place(scale: Real, place: Place, hazard: Hazard, gap: Real) -> Place:
+    age = place.age + gap
+    if some(~is_normal(age / scale)):
+        return Place(place.age, age, _far_log(age / scale, place.y, hazard.step, hazard.pace))
+    return Place(place.age, age, lean_log(age / scale))
+
+
+@formula
+def next_hazard(life: Life, place: Place, cumulative: Real) -> Hazard:
+    now, pace, slope = hazards_at_log(life, place.age, place.y)
+    return Hazard(now, pace, slope, at_least(now - cumulative, 0.0))
+
+
+@formula
+def next_survival(survival: Survival, step: Real, wait: Real) -> Survival:
+    kept, lost = decay(step)
+    return Survival(survival.alive * kept, kept, lost, survival.exposed * survival.kept + wait)
+
+
+@formula
+def offset_in_use(recursion_offset: Real, inspection_time: Real) -> Real:
+    """What the recursion takes as μ."""
+    return where(recursion_offset >= 0.0, recursion_offset, inspection_time)
+
+
+@helper
+def _far_log(ratio: Real, before: Real, step: Real, pace: Real) -> Real:
+    """The next y, even where the age has overflowed: it grows by the factor exp(step) / pace."""
+    return where(ratio < math.inf, log(ratio), at_most(before + step - log(pace), FARTHEST))
+
+
+@helper
+def _early_ratio(life: Life, before: Real, age: Real) -> Real:
+    """(F(age) - F(before)) / (age f(age)), where all three underflow."""
+    ratio, log_density = left_tail(life, age)
+    earlier, earlier_log = left_tail(life, before)
+    return ratio - earlier * exp(earlier_log - log_density)

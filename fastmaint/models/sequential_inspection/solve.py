@@ -1,0 +1,191 @@
+"""The availability of every prefix of a schedule, in one pass."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastmaint.compiler import WIDTH, Real, formula, helper, some, where
+from fastmaint.compiler.entries import entry
+from fastmaint.compiler.tiles import as_tile, vector
+from fastmaint.distributions.life import Life, traits, uptime
+from fastmaint.kernels.binding import Status, inputs_of
+from fastmaint.kernels.drivers import Step, recurrence
+from fastmaint.kernels.interface import SOLVE, Batch
+from fastmaint.models.contract import ENDLESS
+from fastmaint.numerics.elementary import exp
+from fastmaint.status import INACCURATE, OK
+from . import formulas
+from .declaration import MODEL, PERIODIC
+from .formulas import Hazard, Interval, Place, Rates, Stops, Survival, Walk
+from .random_intervals import GONE, Age, solve_rest
+
+NEGLIGIBLE = 1e-40  # an interval's share of the cycle, from which on no later one can count
+ROUNDING, ACCURACY = 2.0**-52, MODEL.accuracy
+HEAVY_TAIL = 1.1  # a power so small that ages past the largest float count
+
+
+class Unit(NamedTuple):
+    life: Life
+    mu: Real
+
+
+class Totals(NamedTuple):
+    length: Real  # Sᵢ, even where the walk stands still
+    span: Real
+    looks: Real
+
+
+class Uptime(NamedTuple):
+    up: Real
+    up_to: Real  # the age for which it holds
+
+
+class Errors(NamedTuple):
+    """How far rounding has moved the latest two ages."""
+
+    age_error: Real
+    earlier_error: Real
+    earlier_pace: Real
+
+
+class Policy(NamedTuple):
+    first_interval: Real
+    spacing: Real
+    schedule: Real  # its current element
+    given_schedule: bool
+
+
+class Asked(NamedTuple):
+    wants_preventive_age: bool
+    wants_sequence: bool
+    given_schedule: bool
+
+
+@formula
+def _begin(
+    lifetime: Life, first_interval: Real, recursion_offset: Real, inspection_time: Real
+) -> tuple[Unit, Place, Hazard, Survival, Interval, Totals, Uptime, Errors, Status]:
+    unit = Unit(lifetime, formulas.offset_in_use(recursion_offset, inspection_time))
+    walk = formulas.start(where(first_interval == math.inf, lifetime.scale, first_interval))
+    nothing = Totals(0.0, 0.0, 0.0), Uptime(0.0, math.nan), Errors(0.0, 0.0, 0.0), Status(OK)
+    return unit, *walk[:], *nothing
+
+
+@formula
+def _is_watched(asked: Asked) -> bool:
+    """Availability is stationary in the ages, so it outlasts the recursion's growing error. They do not."""
+    return (asked.wants_preventive_age or asked.wants_sequence) and not asked.given_schedule
+
+
+@formula
+def _moves(count: int, wait: Real, span: Real, asked: Asked) -> bool:
+    """A walk whose remaining chance no longer counts stands still."""
+    return count == 1 or _is_watched(asked) or some(wait > NEGLIGIBLE * span)
+
+
+@formula
+def _recurs(count: int, wait: Real, span: Real, asked: Asked) -> bool:
+    return count > 1 and _moves(count, wait, span, asked)
+
+
+@formula
+def _is_watched_later(count: int, asked: Asked) -> bool:
+    return count > 1 and _is_watched(asked)
+
+
+@formula
+def _is_replaced(spacing: Real, given_schedule: bool) -> bool:
+    return given_schedule or some(spacing == PERIODIC)
+
+
+@formula
+def _replaced(interval: Interval, alive: Real, policy: Policy) -> Interval:
+    """Given or periodic intervals take the place of the recursion's."""
+    gap = policy.schedule if policy.given_schedule else policy.first_interval
+    replaced = policy.given_schedule | ((policy.spacing == PERIODIC) & (gap < math.inf))
+    return where(replaced, Interval(gap, gap * alive), interval)
+
+
+@helper
+def _carried(
+    errors: Errors, walk: Walk, mu: Real, length: Real, spacing: Real, status: Real
+) -> tuple[Errors, Status]:
+    """The error of the coming age, by the linearised recursion."""
+    place, hazard, _, (gap, _) = walk
+    density_ratio = errors.earlier_pace / place.before * place.age / hazard.pace * exp(hazard.step)
+    gap_error = errors.age_error * (1.0 - (gap + mu) * hazard.slope / place.age)
+    gap_error -= where(density_ratio < math.inf, density_ratio, 0.0) * errors.earlier_error
+    error = errors.age_error + where(gap > 0.0, gap_error + ROUNDING * (place.age + gap), 0.0)
+    lost = (abs(error) > ACCURACY * (length + gap)) & (spacing != PERIODIC)
+    return Errors(error, errors.age_error, hazard.pace), Status(where(lost, INACCURATE, status))
+
+
+@formula
+def _added(totals: Totals, interval: Interval, alive: Real) -> Totals:
+    return Totals(totals.length + interval.gap, totals.span + interval.wait, totals.looks + alive)
+
+
+@formula
+def _moved(life: Life, place: Place, hazard: Hazard, gap: Real) -> Place:
+    return formulas.next_place(life.scale, place, hazard, gap)
+
+
+@formula
+def _needs_uptime(ending: bool, age: Real, up_to: Real) -> bool:
+    return ending and some(age != up_to)
+
+
+@formula
+def _uptime(life: Life, age: Real, cumulative: Real, alive: Real) -> Uptime:
+    return Uptime(uptime(life, age, cumulative, alive), age)
+
+
+@formula
+def _end(
+    life: Life, walk: Walk, up: Real, totals: Totals, stops: Stops, policy: Policy, status: Real
+) -> tuple[Rates, Age, Status]:
+    age, alive = walk.place.age, walk.survival.alive
+    rates = formulas.rates(up, totals.span, totals.looks, where(alive < GONE, 0.0, alive), stops)
+    if some(age == math.inf):
+        heavy = traits(life).tail_power < HEAVY_TAIL
+        status = where((age == math.inf) & heavy, INACCURATE, status)
+    uninspected = Rates(0.0, 1.0, 0.0, 0.0, 0.0), Age(math.inf), Status(OK)
+    inspected = rates, Age(totals.length), Status(status)
+    return where(policy.first_interval == math.inf, uninspected, inspected)
+
+
+@formula
+def _gap(gap: Real, first_interval: Real) -> Real:
+    return where(first_interval == math.inf, math.inf, gap)
+
+
+_solve_exact = recurrence(
+    MODEL,
+    begin=_begin,
+    steps=[
+        Step(formulas.xi, when=_recurs),
+        Step(_carried, when=_is_watched_later),
+        Step(_replaced, when=_is_replaced),
+        Step(_added),
+        # As one step, these three wait on each other's results, and lose up to a fifth of the speed.
+        Step(_moved, when=_moves),
+        Step(formulas.next_hazard, when=_moves),
+        Step(formulas.next_survival, when=_moves),
+        Step(_uptime, when=_needs_uptime),
+    ],
+    end=_end,
+    element=_gap,
+)
+Inputs = inputs_of(MODEL)
+
+
+@entry(SOLVE)
+def solve(batch: Batch, counts: np.ndarray) -> None:
+    rest = endless = counts[-1] == ENDLESS
+    if len(counts) > endless:
+        _solve_exact(batch, counts[: len(counts) - endless])
+    for at in range(0, batch.n, WIDTH):
+        rest |= some(vector(as_tile(Inputs, batch.x), at).interval_cv > 0.0)
+    if rest:
+        solve_rest(batch, counts)

@@ -1,0 +1,217 @@
+"""Curves with jumps, from their Laplace transforms, without ringing.
+
+A Fourier series gives the curve blurred by a narrow, high-order Gaussian kernel. The blur of a jump is
+known exactly, so each jump (`numerics.jumps`) is put back sharp. What is left converges as the blur
+narrows, and it is halved until three widths agree: near a corner, two can agree by chance.
+"""
+
+import cmath
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+from numba.extending import overload_method
+
+from fastmaint.compiler import WIDTH, allocator, formula, helper, splat
+from fastmaint.compiler.jit import OPTIONS
+from fastmaint.compiler.lanes import load, store
+from fastmaint.numerics.jumps import FIXED_CV, Graph, find_jumps
+
+DAMPING = 18.0  # later periods of the series leak in by exp(-DAMPING)
+CUTOFF = 8.5  # the kernel has nothing left beyond this many widths, in time or in frequency
+AGREEMENT, ROUGH_AGREEMENT = 2e-6, 1e-5  # of the last halving, and of the one before
+BLOCK = 256  # terms of the series at a time
+MOST_WORK, TERM_WORK = 4e7, 10.0  # a few seconds; a term's own, in units of `Process.work`
+# In the last time: to begin with, and if a ripple is too fine.
+FIRST_WIDTHS, TREND_WIDTHS = 40.0, 4000.0
+ON_TIME = 1.0 + 1e-12  # a jump at the very time has happened, though its sum of delays rounds later
+NO_TIME = 1e-200  # keeps a horizon of 0 from being divided by
+EQUAL_RATES = 1e-20  # the relative gap that stands in for none
+FADED = 1e-17  # a factor of a transform, below which the rest of a sum no longer shows
+RIPPLING = 1e-6  # the least chance of an event whose ripple matters
+
+
+class Process(NamedTuple):
+    """A share of time is transformed as the chance of its state, and events as a measure."""
+
+    curves: Any  # a NamedTuple with a compiled method `transform(s)`, which gives each amount's
+    work: int  # of one such call, roughly, in complex exponentials
+    graph: Graph
+    shares: int  # how many of the amounts, the first ones, are shares of time
+    rhythm: float  # the shortest period of any ripple in the curves
+    roughness: float  # the largest coefficient of variation of a duration
+
+
+@overload_method(types.BaseNamedTuple, "transform", jit_options=OPTIONS | {"_nrt": False})
+def _transform(curves, s):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+    own = curves.instance_class.transform
+    return lambda curves, s: own(curves, s)
+
+
+@formula
+def gamma_transform(s: complex, mean: float, cv: float) -> complex:
+    """E[exp(-s X)] for a gamma-distributed X."""
+    if cv == 1.0:
+        return 1.0 / (1.0 + s * mean)
+    if cv < FIXED_CV:
+        return cmath.exp(-s * mean)
+    return cmath.exp(-log1p(cv * cv * mean * s) / (cv * cv))
+
+
+@formula
+def log1p(z: complex) -> complex:
+    if abs(z.real) + abs(z.imag) > 0.5:
+        return cmath.log(1.0 + z)
+    size = 0.5 * math.log1p(z.real * (2.0 + z.real) + z.imag * z.imag)
+    return complex(size, math.atan2(z.imag, 1.0 + z.real))
+
+
+@formula
+def survival_gap(a: float, b: float, time: float) -> float:
+    """(exp(-a time) - exp(-b time)) / (b - a)."""
+    gap = max(abs(b - a), EQUAL_RATES * a)
+    return math.exp(-min(a, b) * time) * -math.expm1(-gap * time) / gap
+
+
+@allocator
+def _blurred(process: Process, times: np.ndarray, period: float, width: float) -> np.ndarray:
+    """[2 × amount + 0 or 1, time]: each amount's curve and its integral, blurred."""
+    amounts, size = process.graph.marks.shape[1], -(-len(times) // WIDTH) * WIDTH
+    sums, terms = np.zeros((2 * amounts, size)), np.zeros((2 * amounts, BLOCK), np.complex128)
+    starts, turns, phases = np.zeros((2, size)), np.zeros((2, size)), np.empty((2, BLOCK, WIDTH))
+    step = 2.0 * math.pi / period
+    for index, time in enumerate(times):
+        turns[0, index], turns[1, index] = math.cos(step * time), math.sin(step * time)
+    for first in range(0, int(CUTOFF / width / step) + 1, BLOCK):
+        for k in range(BLOCK):
+            s = complex(DAMPING / period, step * (first + k))
+            x, values = 0.5 * (s * width) ** 2, process.curves.transform(s)
+            kernel = cmath.exp(x) * (1.0 - x * (1.0 - x * (0.5 - x / 6.0)))
+            kernel *= 2.0 if first + k else 1.0
+            integral = kernel / s
+            for amount in range(len(values)):
+                terms[2 * amount, k] = values[amount] * kernel
+                terms[2 * amount + 1, k] = values[amount] * integral
+        for index, time in enumerate(times):
+            angle = 2.0 * math.pi * (first * (time / period) % 1.0)
+            starts[0, index], starts[1, index] = math.cos(angle), math.sin(angle)
+        for at in range(0, size, WIDTH):
+            _rotate(starts, turns, at, phases)
+            _add_block(terms, process.shares, phases, at, sums)
+    for index, time in enumerate(times):
+        for row in range(len(sums)):
+            sums[row, index] *= math.exp(DAMPING * time / period) / period
+    return sums
+
+
+@helper
+def _rotate(starts: np.ndarray, turns: np.ndarray, at: int, phases: np.ndarray) -> None:
+    """The cosine and the sine of each term of a block, for a vector of times."""
+    cos, sin = load(starts, 0, at), load(starts, 1, at)
+    turn_cos, turn_sin = load(turns, 0, at), load(turns, 1, at)
+    for k in range(BLOCK):
+        store(phases, 0, k, 0, cos)
+        store(phases, 1, k, 0, sin)
+        cos, sin = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
+
+
+@helper
+def _add_block(
+    terms: np.ndarray, shares: int, phases: np.ndarray, at: int, sums: np.ndarray
+) -> None:
+    for row in range(len(terms)):
+        if row % 2 == 1 or row < 2 * shares:  # events have no value at a moment
+            real, imaginary = splat(0.0), splat(0.0)
+            for k in range(BLOCK):
+                real += terms[row, k].real * load(phases, 0, k, 0)
+                imaginary += terms[row, k].imag * load(phases, 1, k, 0)
+            store(sums, row, at, load(sums, row, at) + real - imaginary)
+
+
+@helper
+def _sharpen(
+    process: Process, jumps: np.ndarray, time: float, width: float, sums: np.ndarray
+) -> None:
+    """Replace the blur of each jump and corner near a time by the real thing."""
+    low, high = 0, len(jumps)
+    while low < high:
+        middle = (low + high) // 2
+        early = jumps[middle].time < time - CUTOFF * width
+        low, high = middle + 1 if early else low, high if early else middle
+    while low < len(jumps) and jumps[low].time < time + CUTOFF * width:
+        jump, low = jumps[low], low + 1
+        z = (time - jump.time) / width
+        density, z2 = math.exp(-0.5 * z * z) / math.sqrt(2.0 * math.pi), z * z
+        missing = (jump.time <= time * ON_TIME) - 0.5 * math.erfc(-z / math.sqrt(2.0))
+        # The kernel's first and second integrals, less those of a plain Gaussian, are these polynomials.
+        step = jump.weight * (missing - density * z * (57.0 - z2 * (16.0 - z2)) / 48.0)
+        ramp = jump.weight * width * (z * missing - density * (15.0 + z2 * (12.0 - z2)) / 48.0)
+        if jump.softness > 0.0:
+            step, ramp = ramp / jump.softness if jump.softness > 4.0 * width else 0.0, 0.0
+        for amount, mark in enumerate(process.graph.marks[jump.node]):
+            sums[2 * amount] += mark * step
+            sums[2 * amount + 1] += mark * (ramp if amount < process.shares else step)
+
+
+@helper
+def _record(
+    shares: int, time: float, sums: np.ndarray, now: np.ndarray, totals: np.ndarray
+) -> float:
+    """Keep one time's values, and return how far they moved."""
+    moved = 0.0
+    for amount in range(len(now)):
+        value, total = sums[2 * amount], sums[2 * amount + 1]
+        if amount < shares:
+            moved += abs(value - now[amount])
+        moved += abs(total - totals[amount]) / (time if amount < shares else max(total, 1.0))
+        now[amount], totals[amount] = value, total
+    return moved
+
+
+@allocator
+def invert(process: Process, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """At rising times: each amount's value and its total, as [time, amount]; and which are accurate."""
+    shape = len(times), process.graph.marks.shape[1]
+    now, totals, accurate = np.zeros(shape), np.zeros(shape), np.ones(len(times), np.bool_)
+    jumps, complete = find_jumps(process.graph, 3.0 * times[-1] + NO_TIME)
+    known = math.inf if complete else jumps[-1].time
+    # The error falls as the width to the power of the gamma shape, if that is below 1.
+    strictness = min(1.0, 1.0 / process.roughness**2)
+    waiting, stop = np.empty(len(times), np.int64), len(times)
+    calm = np.zeros(len(times), np.bool_)  # whether the halving before moved little too
+    while stop > 0 and times[stop - 1] > 0.0:
+        # The times from a quarter of `end` up to it share one series.
+        end, size = 4.0 ** math.ceil(math.log2(times[stop - 1]) / 2.0), 0
+        while (stop > 0 and times[stop - 1] > 0.25 * end) or size == 0:
+            stop -= 1
+            waiting[size], accurate[stop] = stop, False
+            size += 1
+        finest = 2.0 * end * CUTOFF / (2.0 * math.pi) / (MOST_WORK / (TERM_WORK + process.work))
+        width, first = min(end / FIRST_WIDTHS, 0.25 * process.rhythm), True
+        resolved = width > 2.0 * finest
+        if not resolved:
+            width = max(end / TREND_WIDTHS, 2.0 * finest)
+        while size > 0 and width > finest:
+            own = np.empty(size)
+            for index in range(size):
+                own[index] = times[waiting[index]]
+            sums, left = _blurred(process, own, 2.0 * end, width), 0
+            for index in range(size):
+                column = waiting[index]
+                _sharpen(process, jumps, own[index], width, sums[:, index])
+                moved = _record(
+                    process.shares, own[index], sums[:, index], now[column], totals[column]
+                )
+                settled = calm[column] and moved <= AGREEMENT * strictness
+                calm[column] = not first and moved <= ROUGH_AGREEMENT * strictness
+                if settled:
+                    accurate[column] = own[index] + CUTOFF * width < known
+                else:
+                    waiting[left], left = column, left + 1
+            size, width, first = left if resolved else 0, 0.5 * width, False
+    for jump in jumps:
+        if stop and jump.time == 0.0 and jump.softness == 0.0:  # the first time is 0
+            for amount, mark in enumerate(process.graph.marks[jump.node]):
+                (now if amount < process.shares else totals)[0, amount] += jump.weight * mark
+    return now, totals, accurate
