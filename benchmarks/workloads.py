@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import peers
 import xarray as xr
+from own_model import income_model
 from scipy import special
 
 import fastmaint as fm
@@ -62,16 +63,28 @@ def _jax() -> Any:
     return jax
 
 
-def scattered(size: float) -> Race:
+def scattered(size: float, model: Any = IR) -> Race:
     """L(12, u) at 2 million unrelated points"""
     (p, q), jax = scattered_inputs(IR, 2e6 * size, interval=30, stages=12), _jax()
     device = jax.device_put(p)
     peer = jax.jit(lambda p: list(peers.incomes(p, p["interval"], 12, jax.numpy))[-1])
-    return Race("JAX", call("evaluate", IR, q, "income_rate"), lambda: peer(device), 1e-9)
+    if model != IR:
+        q = {name: q[name] for name in model.parameter}
+    return Race("JAX", call("evaluate", model, q, "income_rate"), lambda: peer(device), 1e-9)
+
+
+def own_model(size: float) -> Race:
+    """the same, as an own model"""
+    return scattered(size, income_model(branching=False))
+
+
+def own_branching(size: float) -> Race:
+    """the same, as an own model that branches on a value"""
+    return scattered(size, income_model(branching=True))
 
 
 def numba_loop(size: float) -> Race:
-    """the same"""
+    """the same, built in"""
     p, q = scattered_inputs(IR, 2e6 * size, interval=30, stages=12)
     table = np.column_stack([p[name] for name in peers.LOOP_ORDER.split()])
     return Race(
@@ -317,7 +330,7 @@ def sobol(size: float) -> Race:
 WORKLOADS = {
     workload.__name__: workload
     for workload in (
-        scattered, numba_loop, grid, best_policy, delay_time, quadrature, best_block, recursion,
-        best_schedule, best_age, gamma_age, threshold, stored, best_period, sobol,
+        scattered, own_model, own_branching, numba_loop, grid, best_policy, delay_time, quadrature,
+        best_block, recursion, best_schedule, best_age, gamma_age, threshold, stored, best_period, sobol,
     )
 }  # fmt: skip
