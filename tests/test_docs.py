@@ -17,7 +17,8 @@ from helpers import ROOT, invoke, with_policy
 
 import fastmaint as fm
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
+PACKAGE_FILE = "# fastmaint/"  # how a block begins that test_extending.py runs
 NUMBER = re.compile(r"(-?\d+\.?\d*(?:e[-+]?\d+)?)")
 # The tasks that have a table of their own name, and whether they need the decisions given.
 TABLES = dict.fromkeys(["transient", "simulate", "sobol", "morris", "elasticities"], True)
@@ -130,7 +131,8 @@ def check_toml(block, folder, monkeypatch):
 def test_python_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "sweeps").symlink_to(ROOT / "sweeps")
-    check_python("\n".join(blocks(page, "python")))
+    scripts = [block for block in blocks(page, "python") if not block.startswith(PACKAGE_FILE)]
+    check_python("\n".join(scripts))
 
 
 @pytest.mark.parametrize(
