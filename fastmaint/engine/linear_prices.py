@@ -1,7 +1,7 @@
 """Axes over prices, for a model that only promises that its outputs are linear in them.
 
-The physics is solved at the lowest prices, and with each price in turn at its highest. Those solves
-give every other combination. One more, at prices in between, checks the promise.
+The physics is solved with each price at its value nearest to 0, and with each in turn at its farthest
+from that. Those solves give every other combination. Three more are spot checks of the promise.
 """
 
 import dataclasses
@@ -16,6 +16,7 @@ from fastmaint.errors import AnalysisWarning
 from fastmaint.inputs import values
 
 AGREEMENT = 1e-11  # of the terms' size: a hundredth of the stated accuracy
+CHECKS = 3
 Arrays = dict[str, np.ndarray]
 
 
@@ -25,22 +26,34 @@ def run(
     """As `passes.run`, with these prices among the sources."""
     combinations = math.prod(np.broadcast_shapes(*(price.data.shape for price in prices)))
     allowed = all(p.domain is None or values.holds(p.domain, p.data).all() for p in prices)
-    pays = allowed and combinations > len(prices) + 2
+    pays = allowed and combinations > 1 + len(prices) + CHECKS
     if pays and (found := _interpolated(work, prices, ndim, workers)):
         return found, None
     return passes.run(dataclasses.replace(work, sources=work.sources + prices), ndim, workers)
 
 
+def _trial_values(data: np.ndarray, index: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """One price's value in each solve; and the base and the span, from which a value's weight follows."""
+    base = data.flat[np.abs(data).argmin()]
+    distances = np.abs(data - base)
+    far = data.flat[distances.argmax()]
+    near = data.flat[np.where(distances > 0, distances, np.inf).argmin()]
+    share = 0.2 + 0.6 * (
+        (index + 1) * math.sqrt(2) % 1
+    )  # irrational, so no error cancels by symmetry
+    in_turn = [far if other == index else base for other in range(count)]
+    checks = near, base + share * (far - base), far
+    return np.array([base, *in_turn, *checks]), np.array([base, far - base or 1.0])
+
+
 def _interpolated(work: Pass, prices: list[Source], ndim: int, workers: int) -> Arrays | None:
     """None where the solves do not vouch for it."""
-    # Irrational shares of each price's range, at which no error cancels by symmetry.
-    between = 0.2 + 0.6 * (np.arange(1, len(prices) + 1) * math.sqrt(2) % 1)
-    shares = np.column_stack([np.zeros(len(prices)), np.eye(len(prices)), between])
-    lows, spans = [p.data.min() for p in prices], [np.ptp(p.data) or 1.0 for p in prices]
-    trials = [
-        Source(price.row, (low + np.ptp(price.data) * own).reshape(-1, *[1] * ndim))
-        for price, low, own in zip(prices, lows, shares, strict=True)
-    ]
+    trials, weights, at_checks = [], [], []
+    for index, price in enumerate(prices):
+        tried, (base, span) = _trial_values(price.data, index, len(prices))
+        trials.append(Source(price.row, tried.reshape(-1, *[1] * ndim)))
+        weights.append((price.data - base) / span)
+        at_checks.append((trials[-1].data[-CHECKS:] - base) / span)
     sources = [source._replace(data=source.data[None]) for source in work.sources] + trials
     counts = None if work.counts is None else work.counts[None]
     solved, status = passes.run(
@@ -48,15 +61,12 @@ def _interpolated(work: Pass, prices: list[Source], ndim: int, workers: int) -> 
     )
     if status is not None or not all(np.isfinite(array).all() for array in solved.values()):
         return None
-    weights = [(p.data - low) / span for p, low, span in zip(prices, lows, spans, strict=True)]
     results = {}
-    for name, (base, *highest, check) in solved.items():
-        rises = [np.asarray(high - base) for high in highest]
-        expected = base + sum(share * rise for share, rise in zip(between, rises, strict=True))
-        if (abs(check - expected) > AGREEMENT * (abs(base) + sum(map(abs, rises)))).any():
-            message = (
-                f"{name} is not linear in the inputs marked as prices, so every point is solved"
-            )
+    for name, array in solved.items():
+        base, rises = array[0], [np.asarray(far - array[0]) for far in array[1:-CHECKS]]
+        parts = [base, *(weight * rise for weight, rise in zip(at_checks, rises, strict=True))]
+        if (abs(array[-CHECKS:] - sum(parts)) > AGREEMENT * sum(map(abs, parts))).any():
+            message = f"{name} is not linear in its prices, so every point is solved"
             warnings.warn(message, AnalysisWarning, stacklevel=2)
             return None
         terms = [(1.0, np.asarray(base)), *zip(weights, rises, strict=True)]

@@ -20,7 +20,7 @@ def declare(function):
         inputs={
             "interval": custom.Decision("time between tests", search=(1, 1e4)),
             "rate": custom.Number("rate of hidden failures", default=1e-3),
-            "test_cost": custom.Number("cost of a test", price=True),
+            "test_cost": custom.Number("cost of a test", low=-1e12, price=True),
             "loss": custom.Number("cost of being down", price=True),
         },
         outputs={"cost": custom.Result("cost", goal="min"), "yield": custom.Result("share")},
@@ -45,11 +45,12 @@ def test_axes_over_prices_do_not_repeat_the_function(monkeypatch):
 
     monkeypatch.setattr(passes, "run", counted)
     assert_right(fm.evaluate(declare(standby), AXES), standby)
-    assert sizes == [7 * 4]
+    assert sizes == [7 * 6]
 
 
-def test_prices_over_many_decades_lose_no_digits():
-    axes = AXES | {"test_cost": [1e-9, 1e-3, 1e9], "loss": [0, 1e-6, 1, 1e12]}
+@pytest.mark.parametrize("costs", [[1e-9, 1e-3, 1e9], [-1e12, -1e6, 0, 1e-3, 1e9]])
+def test_prices_over_many_decades_lose_no_digits(costs):
+    axes = AXES | {"test_cost": costs, "loss": [0, 1e-6, 1, 1e12]}
     assert_right(fm.evaluate(declare(standby), axes), standby)
 
 
@@ -59,6 +60,11 @@ def test_prices_over_many_decades_lose_no_digits():
         lambda interval, rate, test_cost, loss: (1 + test_cost * loss / interval, interval),
         lambda interval, rate, test_cost, loss: (1 + test_cost**2 + loss, interval),
         lambda interval, rate, test_cost, loss: (1 + np.minimum(test_cost, 20) + loss, interval),
+        lambda interval, rate, test_cost, loss: (1 + (test_cost + loss > 10_050), interval),
+        lambda interval, rate, test_cost, loss: (
+            1 + 1e9 * test_cost + np.minimum(loss, 9),
+            interval,
+        ),
     ],
 )
 def test_a_price_that_is_not_linear_is_said_and_still_right(function):
