@@ -1,5 +1,6 @@
 """The declaration of a user's own model, which becomes the same `Model` as ours."""
 
+import functools
 import inspect
 import math
 import re
@@ -32,7 +33,12 @@ class _Function:
     token: str
 
     def __call__(self, model: Model) -> Any:
+        _ = self.reads  # now, when the kernel freezes its constants
         return kernels.solver(self.function, model, self.token)
+
+    @functools.cached_property
+    def reads(self) -> str:
+        return fingerprints.Reach(self.function).own.hexdigest()[:16]
 
 
 class OwnModel(Model):
@@ -41,7 +47,12 @@ class OwnModel(Model):
         function = self.kernels.function
         values: list[Any] = []
         signature = inspect.signature(function)
-        given = signature.bind_partial(*args, **named).arguments
+        try:
+            given = signature.bind_partial(*args, **named).arguments
+        except TypeError as error:
+            raise InputError(
+                f"{self.name} takes {', '.join(signature.parameters)}: {error}"
+            ) from None
         for name in signature.parameters:
             parameter = self.parameter[name]
             value, domain = given.get(name, parameter.default), parameter.domain

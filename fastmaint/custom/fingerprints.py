@@ -1,5 +1,6 @@
 """Digests of a user's function, by which a store and the compile cache notice an edit."""
 
+import dis
 import hashlib
 import inspect
 import sys
@@ -45,6 +46,7 @@ class Reach:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.digest, self.unknown = hashlib.sha256(), False
+        self.own = hashlib.sha256()  # without what a library's next release may spell differently
         self.names: set[str] = set()  # of every global, attribute and library that it uses
         self.helpers: list[Any] = []
         self._seen: dict[tuple, int] = {}
@@ -54,15 +56,18 @@ class Reach:
         """Whether no helper holds code from before, with constants that may have changed since."""
         return not any(h.signatures or h.stats.cache_path for h in self.helpers)
 
-    def note(self, *facts: Any) -> None:
+    def note(self, *facts: Any, own: bool = True) -> None:
         self.digest.update(repr(facts).encode())
+        if own:
+            self.own.update(repr(facts).encode())
 
     def _add_code(self, code: Any) -> list[str]:
         """Returns the names that it and the functions within it use."""
         self.note(code.co_code, code.co_names, code.co_varnames, code.co_freevars, code.co_argcount)
         self.note(code.co_kwonlyargcount, code.co_flags, code.co_exceptiontable)
         names = list(code.co_names)
-        for constant in code.co_consts:
+        used = {step.arg or 0 for step in dis.get_instructions(code) if step.opcode in dis.hasconst}
+        for constant in (code.co_consts[index] for index in sorted(used)):  # so no docstring
             if inspect.iscode(constant):
                 names += self._add_code(constant)
             else:
@@ -92,7 +97,8 @@ class Reach:
         elif is_record(item):
             self._add((item.__name__, item._fields, *item._field_defaults.items()), names)
         elif home.partition(".")[0] in KNOWN and _is_named_in(home, item):
-            self.note(home, item.__name__)
+            self.note(item.__name__)
+            self.note(home, own=False)
             self.names.update(home.split("."))
         elif (key := (id(item), *(names if inspect.ismodule(item) else ()))) in self._seen:
             self.note("again", self._seen[key])
@@ -104,7 +110,7 @@ class Reach:
             self._seen[key] = len(self._seen)
             self.helpers.append(item)
             options = sorted(map(repr, item.targetoptions.items()))
-            self.note(options, item.locals, item._can_compile or item.signatures)
+            self.note(options, item.locals, item._can_compile or item.signatures, own=False)
             self._add_function(item.py_func)
         else:
             self.unknown = True

@@ -15,6 +15,7 @@ from fastmaint.inputs.problem import Problem, part_of
 from fastmaint.runs.chunks import cut
 from fastmaint.runs.job import GridJob, Job, digest
 from fastmaint.storage.chunk_grid import Arrays, Chunks, Region, Variable
+from fastmaint.storage.store import READS
 
 
 @dataclasses.dataclass(frozen=True)
@@ -124,6 +125,7 @@ def problem_identity(problem: Problem) -> dict[str, Any]:
     identity["outputs"] = sorted(problem.outputs)
     if problem.model.revision:
         identity["the model's code"] = problem.model.revision
+        identity[READS] = problem.model.kernels.reads
     if problem.extra.size:
         identity["further inputs"] = digest(problem.extra)
     if problem.labels is not None:

@@ -23,6 +23,8 @@ PLAN, COMMITS = f"{OURS}/plan.json", f"{OURS}/commits"
 PARTS, INPUTS = f"{OURS}/parts", f"{OURS}/inputs"
 # Commits of the files that belong to no chunk: the metadata and coordinates, and a reduced result.
 FRAME, FINAL = "frame", "final"
+# A key of an own model's identity. A store that lacks it is taken to agree.
+READS = "what the model's code reads"
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Plan:
         def told(value: Any) -> str:
             return "not given" if value is None else str(value)
 
-        old, new = self.identity, other.identity
+        old, new = {READS: other.identity.get(READS)} | self.identity, other.identity
         changed = [key for key in old | new if old.get(key) != new.get(key)]
         return [f"{key}: {told(old.get(key))} there, {told(new.get(key))} here" for key in changed]
 

@@ -9,7 +9,7 @@ from test_docs import blocks
 
 import fastmaint as fm
 from fastmaint import custom
-from fastmaint.runs import clusters
+from fastmaint.runs import clusters, sweep
 
 SOURCE = blocks(ROOT / "docs/own_models.md", "python")[0].split("\np = ")[0]
 
@@ -182,3 +182,44 @@ def test_readable_errors(function, message):
     with pytest.raises(fm.InputError, match=message) as caught:
         fm.evaluate(custom.model(**parts, example={"x": 1})(function), {"x": 1})
     assert len(str(caught.value).splitlines()) <= 3
+
+
+READING = """
+import types, numba
+from fastmaint import custom
+settings, MODE = types.ModuleType("settings"), "a"
+settings.RATE = 2.0
+helper = numba.njit(lambda x, k=3.0: k * x)
+
+@custom.model(
+    inputs={"x": custom.Number("x")}, outputs={"y": custom.Result("y", goal="min")}, example={"x": 1}
+)
+def geometric(x):
+    "Its title."
+    return settings.RATE * helper(x) + (MODE == "a")
+"""
+
+
+def test_a_store_notices_every_constant_and_no_docstring(tmp_path):
+    def run(source):
+        return fm.run({"model": declared(source), "parameters": {"x": [1, 2]}}, tmp_path / "r").y
+
+    assert run(READING).values.tolist() == [7, 13]
+    assert run(READING.replace("Its title", "Another")).values.tolist() == [7, 13]
+    for edit in [("= 2.0", "= 5.0"), ("k=3.0", "k=5.0"), (', "a"\n', ', "b"\n')]:
+        with pytest.raises(fm.InputError, match="what the model's code reads"):
+            run(READING.replace(*edit))
+
+
+def test_a_store_without_that_key_still_resumes(geometric, tmp_path, monkeypatch):
+    study = {"model": geometric, "parameters": fm.example(geometric) | {"stops": 3, "age": [5, 9]}}
+    identity = sweep.problem_identity
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            sweep,
+            "problem_identity",
+            lambda p: {k: v for k, v in identity(p).items() if k != sweep.READS},
+        )
+        stored = fm.run(study, tmp_path / "r").load()
+    assert sweep.READS not in (tmp_path / "r/_fastmaint/plan.json").read_text()
+    xr.testing.assert_identical(fm.run(study, tmp_path / "r").load(), stored)

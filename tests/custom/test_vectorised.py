@@ -119,6 +119,10 @@ def test_plain_numbers_go_through_the_interpreter():
     assert model(6, 4, n=2) == (1.5, 2)
     assert model(x=1, y=0, n=0) == (math.inf, 0)
     assert frames == ["traced"] * 3
-    for wrong, message in [({"y": 1}, "x .* is missing"), ({"x": 1, "y": -1e4}, "y is -1")]:
+    for wrong, message in [
+        ({"y": 1}, "x .* is missing"),
+        ({"x": 1, "y": -1e4}, "y is -1"),
+        ({"z": 1}, "takes x, y, n"),
+    ]:
         with pytest.raises(fm.InputError, match=message):
             model(n=1, **wrong)
