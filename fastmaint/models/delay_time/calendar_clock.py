@@ -1,7 +1,7 @@
 """The calendar clock, on which inspections stay at T, 2T, … of the block whatever happens.
 
 A renewal does not start the inspections anew there, so no first renewal describes the rest. Instead
-the defects are g * U; the density of U is their failures, and its atoms are r times those hidden at an
+the defects are g * R; the density of R is their failures, and its atoms are r times those hidden at an
 inspection, by the same two integrals as in `formulas`. The three are marched together.
 """
 

@@ -1,7 +1,7 @@
 """The delay-time integrals, for a block of N periods of length T. The copy of the paper lacks its
 equations, so these follow the three cases of its section 3.3.
 
-With g, G for the onset, f, F for the delay, and x in ((i - 1)T, iT], on the age clock:
+With g, G for the onset U, f, F for the delay H, n(t) = ⌈t/T⌉ - 1, and x in ((i - 1)T, iT], on the age clock:
 
     D(x)  = Σ_{j≤i} (1 - r)^(i-j) ∫_{(j-1)T}^{min(jT, x)} g(u) F̄(x - u) du      a hidden defect at x
     Pn(x) = Ḡ(x) + D(x)                                                         no renewal before x
@@ -11,7 +11,7 @@ With g, G for the onset, f, F for the delay, and x in ((i - 1)T, iT], on the age
     C(t) = n(t) Cᵢ Pn(t) + Σ_{iT<t} (i Cᵢ + Cₚ + C(t - iT)) Pm(i)
            + ∫₀ᵗ (n(x) Cᵢ + C_f + C_c + C(t - x)) pb(x) dx
 
-C is a sum of prices times counts, and each count is what one life brings, summed over the renewals U
+C is a sum of prices times counts, and each count is what one life brings, summed over the renewals R
 that Pm and pb generate. A value here is a whole function: of x, of i or of N. `measures` has the sums.
 """
 
@@ -57,12 +57,12 @@ def first_renewal(g: Measure, f: Measure, r: float, mesh: Mesh) -> FirstRenewal:
 
 @formula
 def age_clock(first: FirstRenewal, mesh: Mesh) -> tuple[Events, Renewals]:
-    """A renewal on the block's own grid is an atom of U. Its density is of failures, and of the
+    """A renewal on the block's own grid is an atom of R. Its density is of failures, and of the
     findings that follow them."""
-    U = measures.renewals(first.Pm, first.pb, mesh)
-    off_grid, every = measures.mass_by_period(U, mesh)
+    R = measures.renewals(first.Pm, first.pb, mesh)
+    off_grid, every = measures.mass_by_period(R, mesh)
     failures = off_grid - over_inspections(first.Pm, off_grid)
-    return Events(over_inspections(first.Pn, every), over_inspections(first.Pm, every), failures), U
+    return Events(over_inspections(first.Pn, every), over_inspections(first.Pm, every), failures), R
 
 
 @formula

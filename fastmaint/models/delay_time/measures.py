@@ -112,7 +112,7 @@ def shifted(table: Density, atoms: ByPeriod, m: int, k: int) -> Vec:
 
 @formula
 def renewals(first_atoms: ByPeriod, first_density: Density, mesh: Mesh) -> Renewals:
-    """U = δ₀ + P * U, for a first renewal P made of atoms and a density."""
+    """R = δ₀ + P * R, for a first renewal P made of atoms and a density."""
     m, fail = mesh.m, convolver(first_density, mesh.m * mesh.periods)
     atoms, density = np.zeros(mesh.periods), np.zeros((m * mesh.periods, ORDER))
     returns = panels.resolvent(fail)
@@ -128,13 +128,13 @@ def renewals(first_atoms: ByPeriod, first_density: Density, mesh: Mesh) -> Renew
 
 
 @formula
-def mass_by_period(U: Renewals, mesh: Mesh) -> tuple[ByPeriod, ByPeriod]:
+def mass_by_period(R: Renewals, mesh: Mesh) -> tuple[ByPeriod, ByPeriod]:
     """[N]: the mass before NT of the density, and of the whole."""
     spread, whole, atoms = np.zeros(mesh.periods + 1), np.zeros(mesh.periods + 1), 0.0
     for period in range(mesh.periods):
-        mass, atoms = spread[period], atoms + U.atoms[period]
+        mass, atoms = spread[period], atoms + R.atoms[period]
         for k in range(period * mesh.m, (period + 1) * mesh.m):
-            mass += U.density[k, 0]
+            mass += R.density[k, 0]
         spread[period + 1], whole[period + 1] = mass, mass + atoms
     return spread, whole
 

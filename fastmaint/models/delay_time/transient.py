@@ -25,17 +25,17 @@ PAST_THE_END, NO_TIME = 1.01, 1e-100
 
 @helper
 def _events_at(
-    unit: Unit, first: FirstRenewal, U: Renewals, before: np.ndarray, m: int, periods: float
+    unit: Unit, first: FirstRenewal, R: Renewals, before: np.ndarray, m: int, periods: float
 ) -> Events:
     """A block's events up to a time, in periods. `before[k]` is the density's mass before panel k."""
-    whole = min(int(periods), len(U.atoms) - 1)
+    whole = min(int(periods), len(R.atoms) - 1)
     place = max(periods - whole, 0.0) * m
     panel = min(int(place), m - 1)
     atoms = repairs = inspections = failures = 0.0
     for period in range(whole + 1):  # counted back from the time, with the same phase
         k, back = period * m + panel, whole - period
-        mass = before[k] + mass_before(U.density, k, place - panel)
-        atoms += U.atoms[period]
+        mass = before[k] + mass_before(R.density, k, place - panel)
+        atoms += R.atoms[period]
         if unit.on_age_clock and 0 < back < len(first.Pm):
             repairs += first.Pm[back] * mass
             inspections += first.Pn[back] * (atoms + mass)
@@ -60,17 +60,17 @@ def _within_block(
         g, f = measures_of(unit, interval, mesh)
         if unit.on_age_clock:
             first = first_renewal(g, f, unit.detection, mesh)
-            U = renewals(first.Pm, first.pb, mesh)
+            R = renewals(first.Pm, first.pb, mesh)
         else:
-            U = calendar_clock(g, f, unit.detection, mesh)[1]
-            first = FirstRenewal(U.atoms, U.atoms, U.density)  # unused on this clock
-        before = np.zeros(len(U.density) + 1)
-        for k in range(len(U.density)):
-            before[k + 1] = before[k] + U.density[k, 0]
+            R = calendar_clock(g, f, unit.detection, mesh)[1]
+            first = FirstRenewal(R.atoms, R.atoms, R.density)  # unused on this clock
+        before = np.zeros(len(R.density) + 1)
+        for k in range(len(R.density)):
+            before[k + 1] = before[k] + R.density[k, 0]
         for column in range(len(periods)):
             if unsure[column]:
                 unsure[column] = coarsest
-                now = _events_at(unit, first, U, before, mesh.m, periods[column])
+                now = _events_at(unit, first, R, before, mesh.m, periods[column])
                 for kind, value in enumerate(now):
                     moved = abs(value - events[column, kind])
                     unsure[column] |= not moved <= AGREEMENT * max(value, 1.0)

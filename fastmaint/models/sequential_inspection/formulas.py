@@ -2,6 +2,8 @@
 
     Tᵢ₊₁ = ξᵢ₊₁(T₁) = max((F̄(Sᵢ₋₁) - F̄(Sᵢ)) / f(Sᵢ) - μ, 0),    with Sᵢ = T₁ + … + Tᵢ.
 
+The floor at 0 is the paper's, after Lemma 2.
+
 ξ is written in differences of the cumulative hazard, so that it holds deep in either tail. A schedule
 that starts too long explodes within a few steps. Its ages then overflow while their products with the
 survival still count, so those products are carried by themselves.

@@ -1,8 +1,8 @@
 """Su, Li and Kang: a Markov chain over storage (1), work (2), maintenance (3) and the spare (4).
 
-The steady states are the paper's equations 10, 14 and 19. Here a state's share is proportional to the
-sum, over the trees of moves that lead to it, of the products of their rates. Nothing is subtracted,
-so the smallest share keeps all its digits.
+The steady states are the paper's equations 10, 14 and 19; the model's page lists its misprints. Here a
+state's share is proportional to the sum, over the trees of moves that lead to it, of the products of
+their rates. Nothing is subtracted, so the smallest share keeps all its digits.
 """
 
 from typing import NamedTuple

@@ -2,7 +2,7 @@
 
 The indices follow from the time until a unit first leaves the normal state. It is then either stopped,
 or abnormal at an inspection. Each inspection of an abnormal unit misses with chance q₂, and the unit
-lasts to the next with chance e₂, so it meets 1 / (1 - q₂ e₂) of them. A false alarm renews a normal
+lasts to the next with chance e₂₀, so it meets 1 / (1 - q₂ e₂₀) of them. A false alarm renews a normal
 unit, which has no memory, so it only adds a stop.
 """
 
@@ -52,9 +52,9 @@ class Period(NamedTuple):
 
     normal: Real  # mean time
     abnormal: Real  # mean time up to the first inspection that could find the defect
-    normal_looks: Real  # e₁ / (1 - e₁)
+    normal_looks: Real  # e₁₀ / (1 - e₁₀)
     exposed: Real  # chance that such an inspection comes
-    leaving: Real  # 1 - e₂
+    leaving: Real  # 1 - e₂₀
     lasting: Real  # mean working time of an abnormal unit within one interval
 
 
@@ -74,15 +74,16 @@ class Rates(NamedTuple):
 def period(x1: Real, shock_rate: Real, defect_rate: Real, failure_rate: Real) -> Period:
     ending = shock_rate + failure_rate
     first = stage(Wear(defect_rate, shock_rate, ending, x1), 0.0)
-    e1, leaves = decay((shock_rate + defect_rate) * x1)  # equation 32
+    e10, leaves = decay((shock_rate + defect_rate) * x1)  # equation 32
     leaving = decay(ending * x1)[1]
     lasting = leaving / ending
-    return Period(first.normal, first.abnormal, e1 / leaves, first.finding, leaving, lasting)
+    return Period(first.normal, first.abnormal, e10 / leaves, first.finding, leaving, lasting)
 
 
 @formula
 def cycle(unit: Unit, p: Period, x2: Real) -> tuple[tuple, Real]:
-    """The times normal and abnormal and the counts of the six events; and the length, as in equation 15."""
+    """The times normal and abnormal and the counts of the six events; and the length, which is
+    equation 15's B without the factors that it shares with every numerator."""
     q1 = survival(unit.normal_reading, x2)  # equation 31
     q2, p2 = tails(unit.abnormal_reading, x2)
     looks = p.exposed / (p2 + q2 * p.leaving)
@@ -103,13 +104,13 @@ def over_events(each: tuple, events: tuple) -> Real:
 @formula
 def rates(interval: Real, threshold: Real, unit: Unit) -> Rates:
     p = period(interval, unit.shock_rate, unit.defect_rate, unit.failure_rate)
-    (A1, A2, M1, M2, M3, M4, M5, M6), B = cycle(unit, p, threshold)
-    return Rates(A1 / B, A2 / B, M1 / B, M2 / B, M3 / B, M4 / B, M5 / B, M6 / B, threshold)
+    (a1, a2, m1, m2, m3, m4, m5, m6), b = cycle(unit, p, threshold)
+    return Rates(a1 / b, a2 / b, m1 / b, m2 / b, m3 / b, m4 / b, m5 / b, m6 / b, threshold)
 
 
 @formula
 def income_rate(unit: Unit, prices: Prices, p: Period, x2: Real) -> Real:
     """L = R₁A₁ + R₂A₂ - Σ EᵢMᵢ, equation 30."""
-    amounts, B = cycle(unit, p, x2)
+    amounts, b = cycle(unit, p, x2)
     earned = prices.normal_income * amounts[0] + prices.abnormal_income * amounts[1]
-    return (earned - over_events(prices[2:], amounts[2:])) / B
+    return (earned - over_events(prices[2:], amounts[2:])) / b
