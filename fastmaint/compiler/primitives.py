@@ -9,9 +9,8 @@ from numba.extending import lower_builtin
 
 from fastmaint.compiler.jit import F
 
-Typer = Callable[
-    ..., Any
-]  # from the arguments' types to the result's, or None if the call is not ours
+# From the arguments' types to the result's, or None if the call is not ours.
+Typer = Callable[..., Any]
 Emitter = Callable[[Any, Any, Any, Any], Any]  # of a context, a builder, a signature and the values
 
 

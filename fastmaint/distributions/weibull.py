@@ -22,6 +22,7 @@ LOG_LARGEST = 690.0  # of the cumulative hazard, which leaves room for the facto
 
 @formula
 def prepare(given: Given) -> Life:
+    """The default would do, but only after a look in the table of addresses."""
     return Life(given.family, given.shape, given.scale, given.shape)
 
 

@@ -10,7 +10,8 @@ import psutil
 import xarray as xr
 
 from fastmaint.engine import dataset, lazy, threads
-from fastmaint.engine.compute import Arrays, compute
+from fastmaint.engine.compute import compute
+from fastmaint.engine.passes import Arrays
 from fastmaint.errors import InputError
 from fastmaint.inputs.cases import given
 from fastmaint.inputs.problem import Problem, prepare

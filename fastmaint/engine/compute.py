@@ -7,15 +7,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from fastmaint.engine import linear_prices, passes, pricing
-from fastmaint.engine.passes import Pass, Source, Terms
+from fastmaint.engine.passes import Arrays, Pass, Source, Terms
 from fastmaint.inputs import values
 from fastmaint.inputs.parameters import Field
 from fastmaint.inputs.problem import Problem, usable_length
 from fastmaint.kernels import tile_loop
 from fastmaint.models.contract import ENDLESS, Model
 from fastmaint.status import INVALID
-
-Arrays = dict[str, np.ndarray]
 
 
 def compute(problem: Problem, workers: int) -> tuple[Arrays, int]:
@@ -112,7 +110,7 @@ def first_pass(problem: Problem) -> tuple[Pass, list[Source], np.ndarray | None]
         work.mode, work.lists, work.length = tile_loop.OWN, problem.sequences, problem.length
     if problem.objective:
         work.mode = tile_loop.SEARCH
-        sign = 1 if model.output[problem.objective].goal == "max" else -1
+        sign = model.output[problem.objective].sign
         work.objective = _terms(model, problem.objective, sign)
         work.bounds = {model.row[name]: pair for name, pair in problem.bounds.items()}
 

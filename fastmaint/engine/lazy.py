@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from fastmaint.engine import dataset
-from fastmaint.engine.compute import Arrays
+from fastmaint.engine.passes import Arrays
 from fastmaint.inputs.problem import Problem
 
 Eager = Callable[[Problem, int], Arrays]  # computes a problem, on so many threads

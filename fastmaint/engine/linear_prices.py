@@ -11,13 +11,12 @@ import warnings
 import numpy as np
 
 from fastmaint.engine import passes, pricing
-from fastmaint.engine.passes import Pass, Source
+from fastmaint.engine.passes import Arrays, Pass, Source
 from fastmaint.errors import AnalysisWarning
 from fastmaint.inputs import values
 
 AGREEMENT = 1e-11  # of the terms' size: a hundredth of the stated accuracy
 CHECKS = 3
-Arrays = dict[str, np.ndarray]
 
 
 def run(
@@ -32,25 +31,24 @@ def run(
     return passes.run(dataclasses.replace(work, sources=work.sources + prices), ndim, workers)
 
 
-def _trial_values(data: np.ndarray, index: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+def _trial_values(data: np.ndarray, index: int, count: int) -> tuple[np.ndarray, float, float]:
     """One price's value in each solve; and the base and the span, from which a value's weight follows."""
     base = data.flat[np.abs(data).argmin()]
     distances = np.abs(data - base)
     far = data.flat[distances.argmax()]
     near = data.flat[np.where(distances > 0, distances, np.inf).argmin()]
-    share = 0.2 + 0.6 * (
-        (index + 1) * math.sqrt(2) % 1
-    )  # irrational, so no error cancels by symmetry
+    # Irrational, so that no error cancels by symmetry.
+    share = 0.2 + 0.6 * ((index + 1) * math.sqrt(2) % 1)
     in_turn = [far if other == index else base for other in range(count)]
     checks = near, base + share * (far - base), far
-    return np.array([base, *in_turn, *checks]), np.array([base, far - base or 1.0])
+    return np.array([base, *in_turn, *checks]), base, far - base or 1.0
 
 
 def _interpolated(work: Pass, prices: list[Source], ndim: int, workers: int) -> Arrays | None:
     """None where the solves do not vouch for it."""
     trials, weights, at_checks = [], [], []
     for index, price in enumerate(prices):
-        tried, (base, span) = _trial_values(price.data, index, len(prices))
+        tried, base, span = _trial_values(price.data, index, len(prices))
         trials.append(Source(price.row, tried.reshape(-1, *[1] * ndim)))
         weights.append((price.data - base) / span)
         at_checks.append((trials[-1].data[-CHECKS:] - base) / span)

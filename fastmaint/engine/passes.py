@@ -15,6 +15,7 @@ from fastmaint.kernels import tile_loop
 from fastmaint.kernels.interface import Context, Kernels
 from fastmaint.kernels.search.line import search_kernel
 
+Arrays = dict[str, np.ndarray]
 Terms = tuple[tuple[int, int, int], ...]  # sign, price row, rate; -1 for no price or no rate
 SHORT_RUN = 32
 SECONDS_A_TERM = 1e-9
@@ -73,7 +74,7 @@ class Pass:
         )
 
 
-def run(work: Pass, ndim: int, workers: int) -> tuple[dict[str, np.ndarray], np.ndarray | None]:
+def run(work: Pass, ndim: int, workers: int) -> tuple[Arrays, np.ndarray | None]:
     """The outputs, with size 1 along what they do not vary with; and the status, unless all is ok."""
     shape = np.broadcast_shapes((1,) * ndim, *(source.data.shape for source in work.sources))
     order = _walk_order(shape, work.inner)

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from fastmaint.domains import Options
-from fastmaint.engine.compute import Arrays, aligned, compute
+from fastmaint.engine.compute import aligned, compute
+from fastmaint.engine.passes import Arrays
 from fastmaint.errors import InputError, unknown
 from fastmaint.inputs.parameters import Field
 from fastmaint.inputs.problem import Problem

@@ -53,6 +53,11 @@ class Output:
     sequence: bool = False  # a value for each element of the model's `sequence`
     options: tuple[str, ...] = ()  # the names that the values 1, 2, … stand for
 
+    @property
+    def sign(self) -> int:
+        """1 if more of it is better, or else -1."""
+        return 1 if self.goal == "max" else -1
+
 
 def _constants(name: str, numbers: Mapping[str, int]) -> Any:
     """Numbers by name, in a form that compiled code can read."""

@@ -124,8 +124,7 @@ def _box(
 
 def _objective(model: Model, params: Mapping[str, Any], names: list[Any]) -> Objective:
     name = model.objectives[0]
-    sign = 1 if model.output[name].goal == "min" else -1
-    return Objective(prepare(model, params, "evaluate", [name]), names, sign)
+    return Objective(prepare(model, params, "evaluate", [name]), names, -model.output[name].sign)
 
 
 def _pairs(bounds: np.ndarray) -> list[tuple[float, float]]:

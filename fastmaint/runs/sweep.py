@@ -96,8 +96,8 @@ class Sweep(SweepJob, GridJob):
 
 
 def sign_of(problem: Problem, output: str | None = None) -> int:
-    """1 if more of an output is better, or else -1. By default it is the objective."""
-    return 1 if problem.model.output[output or str(problem.objective)].goal == "max" else -1
+    """An output's `sign`; by default the objective's."""
+    return problem.model.output[output or str(problem.objective)].sign
 
 
 def decision_ranges(problem: Problem, arrays: Arrays) -> dict[str, Any]:

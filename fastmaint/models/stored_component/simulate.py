@@ -23,12 +23,8 @@ def _clocks(c: Cursor, context: Context) -> tuple:
         (STORAGE, c.storage_check_rate if c.strategy != PASSIVE else 0.0, MAINTENANCE, False),
         (WORKING, c.pair_store_rate if paired else c.store_rate, STORAGE, False),
         (WORKING, 0.0 if paired else failure, MAINTENANCE, True),
-        (
-            WORKING,
-            failure if paired else 0.0,
-            WORKING,
-            True,
-        ),  # the paper counts it, but it moves nothing
+        # The paper counts this failure, but it moves nothing.
+        (WORKING, failure if paired else 0.0, WORKING, True),
         (WORKING, c.working_check_rate if c.strategy == PREVENTIVE else 0.0, MAINTENANCE, False),
         (WORKING, c.pair_maintenance_rate if paired else 0.0, MAINTENANCE, False),
         (WORKING, c.switchover_rate if paired else 0.0, SPARE, False),
