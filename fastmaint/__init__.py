@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from fastmaint._version import __version__
-from fastmaint.errors import AnalysisWarning, InputError, InvalidRowsWarning
+from fastmaint.errors import AnalysisWarning, InputError, InvalidRowsWarning, ModelWarning
 from fastmaint.study.tasks import TASKS as _TASKS
 
 if TYPE_CHECKING:  # for editors and type checkers
@@ -45,7 +45,7 @@ _HOMES = {
 } | {name: task.module for name, task in _TASKS.items() if task.module}
 _MODULES = ("custom", "plot", "solvers")
 
-__all__ = ["AnalysisWarning", "InputError", "InvalidRowsWarning", "__version__"]
+__all__ = ["AnalysisWarning", "InputError", "InvalidRowsWarning", "ModelWarning", "__version__"]
 __all__ += [*_HOMES, *_MODULES]
 
 

@@ -41,6 +41,7 @@ def whole(low: int, high: int) -> Range:
 
 # Products of three inputs must not overflow, so sizes stop well short of what a float can hold.
 TINY, HUGE = 1e-100, 1e100
+ENDLESS = 2**53  # how kernels see a count of inf
 POSITIVE = Range(TINY, HUGE, "a number above 0 (1e-100 to 1e100)")
 POSITIVE_OR_NEVER = Range(TINY, HUGE, f"{POSITIVE.text}, or inf", endless=True)
 NON_NEGATIVE = Range(0, HUGE, "a number from 0 up (to 1e100)")

@@ -25,6 +25,10 @@ class AnalysisWarning(UserWarning):
     """A figure of an analysis needs care. The result's `note` says the same."""
 
 
+class ModelWarning(UserWarning):
+    """A result is true of the model, but could mislead. Its attribute `caution` says the same."""
+
+
 class Mistakes:
     """Collects mistakes, so that the user sees them all at once: `with mistakes: check()`."""
 

@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 import xarray as xr
 
-from fastmaint.engine import dataset, lazy, threads
+from fastmaint.engine import cautions, dataset, lazy, threads
 from fastmaint.engine.compute import compute
 from fastmaint.engine.passes import Arrays
 from fastmaint.errors import InputError
@@ -80,7 +80,8 @@ def optimize(
     -------
     xarray.Dataset
         The decisions, the outputs and `status`. The optimum is global, and ties go to the smaller
-        count. It is `at_bound` on a limit of the search, and `never` where doing nothing is best.
+        count. It is `at_bound` on a limit of the search, and `never` where an action never pays,
+        so that its decision is inf.
 
     Examples
     --------
@@ -96,15 +97,23 @@ def to_dataset(problem: Problem) -> xr.Dataset:
     if any(not isinstance(item.data, np.ndarray) for item in problem.inputs.fields):
         return dataset.label(problem, lazy.arrays(problem, _eager))
     _check_memory(problem)
+    problem = cautions.added(problem)
+    cautions.warn(problem, stacklevel=3)
     count, workers = problem.model.count, threads.available()
     if not (problem.length and count in problem.bounds):
         return dataset.label(problem, _eager(problem, workers))
 
     # A sequence is as long as the largest best count, which is not known yet.
-    if math.prod(problem.sizes.values()) * problem.length > SMALL:
+    name, arrays = problem.sequences[0], None
+    if math.prod(problem.sizes.values()) * problem.length <= SMALL:
+        arrays = _eager(problem, workers)
+    if arrays is None or not np.isnan(arrays[name][..., -1]).all():
         counts = compute(replace(problem, outputs=(count,), length=0), workers)[0][count]
-        problem = replace(problem, length=int(np.fmax.reduce(counts, None, initial=1)))
-    arrays, name = _eager(problem, workers), problem.sequences[0]
+        counts = np.where(counts == np.inf, problem.length, counts)
+        longest = int(np.fmax.reduce(counts, None, initial=1))
+        if arrays is None or longest > problem.length:
+            problem = replace(problem, length=longest)
+            arrays = _eager(problem, workers)
     length = max(int((~np.isnan(arrays[name])).reshape(-1, problem.length).any(axis=0).sum()), 1)
     arrays[name] = arrays[name][..., :length].copy()
     return dataset.label(replace(problem, length=length), arrays)

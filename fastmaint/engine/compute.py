@@ -6,13 +6,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from fastmaint.domains import ENDLESS
 from fastmaint.engine import linear_prices, passes, pricing
 from fastmaint.engine.passes import Arrays, Pass, Source, Terms
 from fastmaint.inputs import values
 from fastmaint.inputs.parameters import Field
 from fastmaint.inputs.problem import Problem, usable_length
 from fastmaint.kernels import tile_loop
-from fastmaint.models.contract import ENDLESS, Model
+from fastmaint.models.contract import Model
 from fastmaint.status import INVALID
 
 
@@ -147,10 +148,6 @@ def first_pass(problem: Problem) -> tuple[Pass, list[Source], np.ndarray | None]
     else:  # the columns are not counts
         work.count_row = -1
         work.sources.append(count)
-    if work.mode == tile_loop.SEARCH:
-        # Neighbours that differ only in price may share the solves of their scans.
-        physics = _shape(work.sources, len(dims))
-        work.inner = [dim for dim, size in enumerate(problem.sizes.values()) if size > physics[dim]]
     return work, prices, invalid
 
 
@@ -174,7 +171,10 @@ def _add_count(work: Pass, count: Source, ndim: int) -> None:
     """One solve serves all the counts, unless they vary along with the physics or need checking."""
     physics = _shape(work.sources, ndim)
     apart = all(1 in sizes for sizes in zip(physics, count.data.shape, strict=True))
-    allowed = count.domain is None or values.holds(count.domain, count.data).all()
+    allowed = (
+        count.domain is None
+        or (values.holds(count.domain, count.data) | (count.data == count.extra)).all()
+    )
     if work.mode == tile_loop.SHARED and apart and allowed:
         work.counts, work.template[count.row] = count.data, count.data.max()
     else:

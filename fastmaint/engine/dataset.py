@@ -64,6 +64,8 @@ def dataset_attrs(problem: Problem, units: Mapping[str, str]) -> dict[str, Any]:
     attrs = {"model": problem.model.name, "task": problem.task, "fastmaint_version": __version__}
     if problem.objective:
         attrs["objective"] = problem.objective
+    if problem.cautions:
+        attrs["caution"] = " ".join(problem.cautions)
     if units != UNITS:
         attrs |= {"time_unit": units["time"], "currency": units["money"]}
     return attrs | problem.inputs.fixed

@@ -49,7 +49,6 @@ class Pass:
     extra: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
     sequences: dict[int, tuple[int, int]] = field(default_factory=dict)
     bounds: dict[int, tuple[float, float]] = field(default_factory=dict)
-    inner: Sequence[int] = ()  # the dimensions to run fastest, the very fastest last
 
     def address_of(self, kernel: str) -> int:
         entry = getattr(self.kernels, kernel, None)
@@ -77,7 +76,7 @@ class Pass:
 def run(work: Pass, ndim: int, workers: int) -> tuple[Arrays, np.ndarray | None]:
     """The outputs, with size 1 along what they do not vary with; and the status, unless all is ok."""
     shape = np.broadcast_shapes((1,) * ndim, *(source.data.shape for source in work.sources))
-    order = _walk_order(shape, work.inner)
+    order = _walk_order(shape)
     points = math.prod(shape)
     given = np.ones((1,) * ndim, np.int64) if work.counts is None else work.counts.astype(np.int64)
     counts, columns = (given.ravel(), np.zeros(1, np.int64))
@@ -91,7 +90,7 @@ def run(work: Pass, ndim: int, workers: int) -> tuple[Arrays, np.ndarray | None]
         sinks.append((_address(flat[name]), len(terms), len(terms) + len(parts), False))
         terms += parts
     elements = np.empty((len(work.lists) * work.length, points))
-    context = work.context(terms, len(elements))
+    context = work.context(terms[len(work.objective) :], len(elements))
     for index, row in enumerate(elements):
         sinks.append((_address(row), len(terms), len(terms) + 1, True))
         terms.append((1, -1, work.rates + index))
@@ -138,11 +137,10 @@ def _address(array: np.ndarray) -> int:
     return int(array.__array_interface__["data"][0])
 
 
-def _walk_order(shape: Sequence[int], inner: Sequence[int]) -> list[int]:
+def _walk_order(shape: Sequence[int]) -> list[int]:
     """The dimensions that vary, slowest first. Short runs gather slowly, so a long one goes last."""
-    order = [dim for dim in range(len(shape)) if dim not in inner] + list(inner)
-    order = [dim for dim in order if shape[dim] > 1]
-    if order and shape[order[-1]] < SHORT_RUN and not inner:
+    order = [dim for dim in range(len(shape)) if shape[dim] > 1]
+    if order and shape[order[-1]] < SHORT_RUN:
         longest = max(reversed(order), key=shape.__getitem__)
         order = [dim for dim in order if dim != longest] + [longest]
     return order

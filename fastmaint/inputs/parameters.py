@@ -13,7 +13,7 @@ from fastmaint.distributions import CODES, declared
 from fastmaint.distributions.dispatch import family_row
 from fastmaint.distributions.reading import distribution
 from fastmaint.domains import Distributions, Options, Range, count_up_to, number
-from fastmaint.errors import InputError, Mistakes, refusal, unknown
+from fastmaint.errors import InputError, Mistakes, unknown
 from fastmaint.inputs import cases, values
 from fastmaint.inputs.slots import extra_row, numbers_of
 from fastmaint.models.contract import Model, Parameter
@@ -139,12 +139,7 @@ class Inputs:
                 self.fields.append(Field(name, parameter, row, domain, dims, data, True, True))
                 return
             value = value.to_numpy()
-        if isinstance(value, str) or not (isinstance(value, Sequence) or np.ndim(value)):
-            raise refusal(name, value, f"a list with a value for each {along}")
-        if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind == "f":
-            padding = np.argmax(~np.isnan(value[::-1])) if len(value) else 0
-            value = value[: len(value) - padding]  # as one case cut from a result has
-        data = values.checked_list(name, value, domain)
+        data = values.checked_sequence(name, value, domain, str(along))
         self.fields.append(Field(name, parameter, row, domain, (), data, sequence=True))
         self.fixed[name] = data.tolist()
 

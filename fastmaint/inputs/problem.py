@@ -31,6 +31,7 @@ class Problem:
     length: int = 0  # of a sequence output
     labels: xr.Variable | None = None  # of its elements, unless they are the model's own, numbered
     extra: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))  # for the kernel
+    cautions: tuple[str, ...] = ()  # how its result, though true, could mislead
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -51,7 +52,7 @@ class Problem:
         return replace(self, inputs=replace(self.inputs, axes={}, labels=[], **changes), coords={})
 
     def largest_count(self) -> float:
-        """The most that the count can be: as given, or as far as the search goes."""
+        """As given or bounded. The model's `count_limit` stands in for no bound, and for inf."""
         count = self.model.count
         if count is None:
             return 1
@@ -59,10 +60,9 @@ class Problem:
             low, high = self.bounds[count]
             return high if high < math.inf else low - 1 + self.model.count_limit
         item = self.inputs.field_of(count)
-        if item is None:
-            return self.inputs.numbers[self.model.row[count]]
-        data = np.asarray(item.data)
-        return float(data[values.holds(item.domain, data)].max(initial=1))
+        data = np.asarray(self.inputs.numbers[self.model.row[count]] if item is None else item.data)
+        data = data if item is None else data[values.holds(item.domain, data)]
+        return float(np.where(data == math.inf, self.model.count_limit, data).max(initial=1))
 
 
 @dataclass(frozen=True)

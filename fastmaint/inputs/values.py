@@ -1,5 +1,6 @@
 """Reading the arrays and lists that a user gave."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -57,3 +58,13 @@ def checked_list(name: str, values: Any, domain: Range | Options) -> np.ndarray:
     if not allowed.all():
         raise refusal(name, data[np.argmin(allowed)], domain.text)
     return data
+
+
+def checked_sequence(name: str, values: Any, domain: Range, element: str) -> np.ndarray:
+    """The same for an input that is given element by element."""
+    if isinstance(values, str) or not (isinstance(values, Sequence) or np.ndim(values)):
+        raise refusal(name, values, f"a list with a value for each {element}")
+    if getattr(values, "ndim", 0) == 1 and (array := np.asarray(values)).dtype.kind == "f":
+        padding = np.argmax(~np.isnan(array[::-1])) if len(array) else 0
+        values = array[: len(array) - padding]  # as one case cut from a result has
+    return checked_list(name, values, domain)

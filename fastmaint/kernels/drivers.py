@@ -14,6 +14,7 @@ from fastmaint.compiler import WIDTH, Cursor, helper, inline
 from fastmaint.compiler.entries import Entry
 from fastmaint.compiler.lanes import largest, store
 from fastmaint.compiler.tiles import Tile, as_tile, new_tile, row_value, vector, write
+from fastmaint.domains import ENDLESS
 from fastmaint.kernels import binding
 from fastmaint.kernels.binding import Declared, Results, bind, inputs_of, put, rates_of
 from fastmaint.kernels.interface import SOLVE, Batch, Context, elements
@@ -120,12 +121,14 @@ def recurrence(
     end: Formula,
     element: Formula,
     objective: Formula | None = None,
+    limit: Formula | None = None,
 ) -> Entry:
     """For a model whose counts come as prefixes: one pass gives every count up to the largest.
 
     The state is all that `begin` and the steps return. For each count from 1 the steps run in turn,
     `element` gives that element of the sequence output, and `end` gives the rates if they are wanted.
-    A caller with room for only one rate gets `objective` in their place.
+    A caller with room for only one rate gets `objective` in their place. For an endless count, `limit`
+    gives the state from the inputs alone; without it, that column gets only its sequence.
 
     Each step goes over the whole tile before the next begins, so that the processor can overlap
     the work of several vectors.
@@ -141,7 +144,18 @@ def recurrence(
     advance = functools.reduce(_in_turn, sweeps + [_sweep(step, model, State) for step in steps])
     first, count_row, rates = bind(begin, model), _count_row(model), len(model.rates)
     last, next_element, only = (bind(f, model, State) for f in (end, element, objective or element))
-    has_objective = objective is not None
+    has_objective, has_limit = objective is not None, limit is not None
+    at_limit = bind(limit or begin, model)
+
+    @inline
+    def report(batch: Batch, state: Cursor, at: int, column: int, count: int) -> None:
+        x, _, context, out, _ = batch
+        inputs = vector(as_tile(Inputs, x), at)
+        if has_objective and out.shape[1] == 1:
+            store(out, column, 0, at, only(inputs, context, state, count, True))
+        else:
+            results = Results(vector(as_tile(Rates, out, 0), at), batch, at, WIDTH)
+            put(results, column, last(inputs, context, state, count, True))
 
     def solve(batch: Batch, counts: np.ndarray) -> None:
         x, n, context, out, _ = batch
@@ -151,7 +165,10 @@ def recurrence(
             write(state, first(inputs, context))
             state.needed = _needed(inputs, count_row)
             most = max(most, state.needed)
-        for count in range(1, min(most, counts[-1]) + 1):
+        longest = counts[-1]
+        if longest == ENDLESS:
+            longest = max(counts[-2] if len(counts) > 1 else 0, context.length)
+        for count in range(1, min(most, longest) + 1):
             ending = count == counts[column]
             advance(tile, states, n, count, ending, context)
             if not ending and count > context.length:
@@ -162,14 +179,14 @@ def recurrence(
                     value = next_element(inputs, context, state, count, ending)
                     for later in range(column, len(counts)):
                         store(out, later, rates + count - 1, at, value)
-                if not ending or count > state.needed:
-                    continue
-                if has_objective and out.shape[1] == 1:
-                    store(out, column, 0, at, only(inputs, context, state, count, ending))
-                else:
-                    results = Results(vector(as_tile(Rates, out, 0), at), batch, at, WIDTH)
-                    put(results, column, last(inputs, context, state, count, ending))
+                if ending and count <= state.needed:
+                    report(batch, state, at, column, count)
             column += ending
+        if has_limit and counts[-1] == ENDLESS:
+            for at in range(0, n, WIDTH):
+                if vector(states, at).needed == ENDLESS:
+                    write(vector(states, at), at_limit(vector(tile, at), context))
+                    report(batch, vector(states, at), at, len(counts) - 1, ENDLESS)
 
     return Entry(solve, SOLVE, name_of(end))
 
@@ -180,30 +197,14 @@ def each_point(model: Declared, function: Formula) -> Entry:
     `function(inputs, counts, context, results)` gets a cursor, and calls `put` for each count.
     """
     Inputs, Rates, count_row = inputs_of(model), rates_of(model), _count_row(model)
-    prices = (-1, *(model.row[p.name] for p in model.parameters if p.role == "price"))
-
-    @inline
-    def repeats(x: np.ndarray, point: int) -> bool:
-        """Whether the point before has the same physics. An input that a call does not use is NaN."""
-        for row in range(len(x)):
-            now, before = x[row, point], x[row, point - 1]
-            if now != before and now == now and row not in prices:
-                return False
-        return True
 
     def solve(batch: Batch, counts: np.ndarray) -> None:
-        x, n, context, out, flags = batch
+        x, n, context, out, _ = batch
         for point in range(n):
             inputs, columns = as_tile(Inputs, x)[point], 0
             while columns < len(counts) and counts[columns] <= _needed(inputs, count_row):
                 columns += 1
-            # A search over prices asks the same of neighbouring points all through its scan.
-            if point and repeats(x, point):
-                for column in range(columns):
-                    flags[column, point] = flags[column, point - 1]
-                    for rate in range(out.shape[1]):
-                        out[column, rate, point] = out[column, rate, point - 1]
-            elif columns:
+            if columns:
                 results = Results(as_tile(Rates, out, 0)[point], batch, point, 1)
                 function(inputs, counts[:columns], context, results)
 

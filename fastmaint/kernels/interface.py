@@ -6,17 +6,20 @@ The engine cuts the points into tiles, and a kernel takes one as a `Batch`:
     optimize(batch)         writes the decisions into `x`, and their rates and status into column 0
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numba import types
 
-from fastmaint.compiler import WIDTH, allocator, inline
+from fastmaint.compiler import WIDTH, Cursor, Real, allocator, inline
 from fastmaint.compiler.entries import Entry, caller
-from fastmaint.compiler.lanes import store
-from fastmaint.compiler.tiles import TILE
+from fastmaint.compiler.lanes import load, store
+from fastmaint.compiler.tiles import TILE, row_value
 
 Address = int  # of an entry point
+# A bit of `wanted`: these are samples of a search, and one more row of `x` has the `bar` to beat.
+SAMPLING = 62
 
 
 class Kernels(NamedTuple):
@@ -68,6 +71,24 @@ call_solver, call_optimizer = caller(SOLVE), caller(OPTIMIZE)
 @inline
 def wants(context: Context, rate: int) -> bool:
     return (context.wanted >> rate) & 1 == 1
+
+
+@inline
+def bar(batch: Batch, inputs: Cursor) -> Real:
+    """The best objective so far, well below which a sample need not be exact; or -inf."""
+    return row_value(inputs, len(batch.x) - 1) if wants(batch.context, SAMPLING) else -math.inf
+
+
+@allocator
+def with_bar(batch: Batch, wanted: int, out: np.ndarray) -> Batch:
+    """A copy for samples of these rates, with no sequence, and with a bar of -inf."""
+    x, n, context, _, _ = batch
+    inputs = np.full((len(x) + 1, TILE), -math.inf)
+    for row in range(len(x)):
+        for at in range(0, TILE, WIDTH):
+            store(inputs, row, at, load(x, row, at))
+    context = Context(wanted | 1 << SAMPLING, 0, *context[2:])
+    return Batch(inputs, n, context, out, np.zeros((len(out), TILE), np.uint8))
 
 
 @inline

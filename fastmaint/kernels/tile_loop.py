@@ -16,6 +16,7 @@ from fastmaint.compiler.entries import entry
 from fastmaint.compiler.lanes import load, prefetch, store
 from fastmaint.compiler.primitives import primitive
 from fastmaint.compiler.tiles import TILE
+from fastmaint.domains import ENDLESS
 from fastmaint.kernels import interface
 from fastmaint.kernels.interface import (
     CONTEXT,
@@ -213,6 +214,13 @@ def _weigh(terms: np.ndarray, x: np.ndarray, weights: np.ndarray) -> None:
             store(weights, index, at, sign * (load(x, row, at) if row >= 0 else splat(1.0)))
 
 
+@helper
+def _flag_cut_sequences(batch: Batch, count_row: int) -> None:
+    for point in range(batch.n):
+        if batch.context.length < batch.x[count_row, point] < ENDLESS:
+            batch.flags[0, point] = INACCURATE
+
+
 @entry(INT(WORK, CONTEXT, INTEGERS, INT), python=True)
 def drive(work: Work, shared: Context, counter: np.ndarray, batches: int) -> int:
     """Work through this many batches, or to the last point. Returns how many are not ok."""
@@ -244,6 +252,8 @@ def drive(work: Work, shared: Context, counter: np.ndarray, batches: int) -> int
             elif work.mode == SEARCH:
                 _weigh(work.terms, x, weights)
                 interface.call_optimizer(work.optimize, batch)
+                if context.length:
+                    _flag_cut_sequences(batch, work.count_row)
             if any_bad:
                 for point in range(n):
                     if bad[point]:

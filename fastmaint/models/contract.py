@@ -13,9 +13,6 @@ from typing import Any, Literal, Protocol
 
 from fastmaint.domains import Distributions, Options, Range
 
-# How kernels see a count of inf.
-ENDLESS = 2**53
-
 
 @dataclass(frozen=True)
 class Parameter:
@@ -123,6 +120,16 @@ class Needs:
     outputs: frozenset[str] = frozenset()
 
 
+@dataclass(frozen=True)
+class Endless:
+    """A policy with an endless count, in words."""
+
+    never: str
+    is_even: Callable[
+        [Mapping[str, Any]], bool
+    ]  # of the fixed inputs: whether all intervals are equal
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     name: str
@@ -138,7 +145,10 @@ class Model:
     reference: str = ""  # in full
     further_rates: tuple[str, ...] = ()  # that the kernel writes first, needed by outputs or not
     count: str | None = None  # the decision whose values all come from one solve
-    count_limit: int = 1  # how many counts a search tries when it is given no upper bound
+    count_limit: int = 1  # how long a sequence is where no bound or no finite count says
+    endless: Endless | None = None
+    # The choice and option under which the decisions and the other inputs together make the `schedule`.
+    derived: tuple[str, str] | None = None
     sequence: str | None = None  # the dimension that the count counts along
     dynamics: Dynamics | None = None
     idle: tuple[str, float] | None = None  # the decision and the value that mean no inspection
@@ -196,6 +206,12 @@ class Model:
         if MODELS.get(self.name) is self:
             return find, (self.name,)
         return super().__reduce_ex__(protocol)
+
+    def module(self, name: str) -> Any:
+        """One of the modules that a model's folder may have, or None."""
+        from fastmaint.models.loading import module_of
+
+        return None if self.kernels else module_of(self.name, name)
 
     def load(self, task: str = "evaluate") -> Any:
         from fastmaint.models.loading import kernels_of

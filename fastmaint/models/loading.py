@@ -14,29 +14,29 @@ from fastmaint.models.contract import Model
 
 
 @functools.cache
-def _module(model: str, name: str) -> Any:
+def module_of(model: str, name: str) -> Any:
     path = f"fastmaint.models.{model}.{name}"
     return importlib.import_module(path) if importlib.util.find_spec(path) else None
 
 
 @functools.cache
 def _solver(model: str) -> Entry:
-    if own := _module(model, "solve"):
+    if own := module_of(model, "solve"):
         return own.solve
-    return drivers.pointwise(MODELS[model], _module(model, "formulas").rates)
+    return drivers.pointwise(MODELS[model], module_of(model, "formulas").rates)
 
 
 def kernels_of(model: Model, task: str) -> Kernels:
     """Without `solve`, the folder's `formulas.rates` serves; and without `optimize`, the general search."""
     if task == "transient":
-        return Kernels(_module(model.name, "transient").solve)
+        return Kernels(module_of(model.name, "transient").solve)
     if task == "simulate":
         from fastmaint.kernels import simulation
 
-        return Kernels(simulation.solve, callback=_module(model.name, "simulate").play)
+        return Kernels(simulation.solve, callback=module_of(model.name, "simulate").play)
     solve = model.kernels(model) if model.kernels else _solver(model.name)
     if task != "optimize":
         return Kernels(solve)
-    if own := None if model.kernels else _module(model.name, "optimize"):
+    if own := model.module("optimize"):
         return Kernels(solve, own.optimize, getattr(own, "callback", None))
     return nested_searches(model, solve)

@@ -24,7 +24,8 @@ def _basis(t: np.ndarray, size: int) -> np.ndarray:
     return legendre.legvander(2 * t - 1, size - 1)
 
 
-def _gauss(size: int) -> tuple[np.ndarray, np.ndarray]:
+def gauss(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights on [0, 1]."""
     nodes, weights = legendre.leggauss(size)
     return (nodes + 1) / 2, weights / 2
 
@@ -34,7 +35,7 @@ def _convolution_table() -> np.ndarray:
 
     In the next panel it is (-1)^(a + b + c) times as much.
     """
-    t, w = _gauss(2 * ORDER)
+    t, w = gauss(2 * ORDER)
     x, y = np.broadcast_arrays(t[:, None], (1 - t[:, None]) * t)
     norm = 2 * np.arange(ORDER) + 1
     first = _basis(x, ORDER) * norm * (np.outer(w, w) * (1 - x))[..., None]
@@ -44,7 +45,7 @@ def _convolution_table() -> np.ndarray:
 
 def _merging_table() -> np.ndarray:
     """[half, a, c]: moment c of a double panel from unit moment a in one of its halves."""
-    t, w = _gauss(2 * ORDER)
+    t, w = gauss(2 * ORDER)
     density = _basis(t, ORDER + 1) * (2 * np.arange(ORDER + 1) + 1) * w[:, None]
     table = np.zeros((2, ORDER + 1, WIDTH))
     for half in (0, 1):
@@ -52,9 +53,27 @@ def _merging_table() -> np.ndarray:
     return table
 
 
+def _folded_tail_table() -> np.ndarray:
+    """[power of 2x - 1, node]: from a smooth g on [0, 1], the varying part of Σ g(x + k) over all k ≥ 0.
+
+    That is the polynomial R with mean 0 for which R(x) - R(x + 1) = g(x).
+    """
+    t, w = gauss(WIDTH)
+    powers, projection = np.arange(1, ORDER + 2), _basis(t, ORDER + 1).T * w
+    differences = (2 * t[:, None] - 1) ** powers - (2 * t[:, None] + 1) ** powers
+    table = np.linalg.solve(projection @ differences, projection)
+    return np.vstack([-((powers % 2 == 0) / (powers + 1)) @ table, table])
+
+
 SAME, SIGNS = _convolution_table(), (-1.0) ** np.arange(ORDER)
-MERGE = _merging_table()
-NODES, WEIGHTS = _gauss(WIDTH)
+MERGE, FOLDED_TAIL = _merging_table(), _folded_tail_table()
+NODES, WEIGHTS = gauss(WIDTH)
+# For two smooth panels at once: their nodes, and [node, moment] of a unit density at one.
+PAIRED_NODES = np.add.outer([0, 1], gauss(WIDTH // 2)[0]).ravel()
+NODE_MOMENTS = np.zeros((WIDTH // 2, WIDTH))
+NODE_MOMENTS[:, : ORDER + 1] = (
+    _basis(gauss(WIDTH // 2)[0], ORDER + 1) * gauss(WIDTH // 2)[1][:, None]
+)
 
 
 class Measure(NamedTuple):

@@ -6,8 +6,9 @@ from typing import Any
 import xarray as xr
 
 from fastmaint.analysis.base import Analysis, warn_of_notes
-from fastmaint.engine import threads
+from fastmaint.engine import cautions, threads
 from fastmaint.runs import clusters, runner
+from fastmaint.runs.sweep import ProblemJob
 from fastmaint.storage.folder import Place
 from fastmaint.storage.progress import read_progress
 from fastmaint.storage.store import Store
@@ -62,6 +63,8 @@ def into_store(
         settings = cluster.model_dump(exclude={"kind", "jobs"}, exclude_none=True)
         connection = clusters.batch(cluster.kind, cluster.jobs, settings)
     connection = connection or contextlib.nullcontext()
+    if isinstance(job, ProblemJob):
+        cautions.warn(job.problem, stacklevel=3)
     runner.run(job, store, loaded.files, connection, overwrite, progress)
     if isinstance(job, Analysis):
         warn_of_notes(store.open(lazy=False))

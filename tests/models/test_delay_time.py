@@ -119,14 +119,33 @@ def test_nothing_is_done_where_nothing_pays():
     assert float(best.cost_rate) == pytest.approx(20000 / (16 * math.gamma(1.4) + 22), rel=1e-12)
 
 
-def test_a_block_that_should_never_end_is_at_bound():
-    assert status_of(fm.optimize(MODEL, EXAMPLE | {"replacement_cost": 3e4})) == "at_bound"
-    # A brief warning needs thousands of periods, and none within the search beats plain replacement.
+def test_a_block_that_should_never_end():
+    p = EXAMPLE | {"replacement_cost": 3e4}
+    assert status_of(fm.optimize(MODEL, p)) == "never"
+    assert status_of(fm.optimize(MODEL, p, bounds={"periods": (1, 150)})) == "at_bound"
+    # A brief warning needs so short an interval that no block of few periods beats plain replacement.
     brief = {"delay": {"family": "lognormal", "sigma": 0.1, "median": 0.02}, "detection": 1}
     p = EXAMPLE | brief | {"inspection_cost": 3, "repair_cost": 100, "replacement_cost": 3000}
     best, many = fm.optimize(MODEL, p), fm.evaluate(MODEL, p | {"periods": 3000, "interval": 0.018})
-    assert float(many.cost_rate) < float(best.cost_rate)
-    assert status_of(best) == "at_bound"
+    assert float(best.cost_rate) < float(many.cost_rate)
+    assert (status_of(best), float(best.periods)) == ("never", math.inf)
+
+
+def test_a_peak_among_many_periods_is_not_missed():
+    p = {"onset": {"family": "loglogistic", "shape": 1.9, "scale": 100}, "detection": 0.3}
+    p |= {"delay": {"family": "gamma", "shape": 20.9, "scale": 0.761}, "inspection_cost": 184}
+    p |= {"repair_cost": 257, "failure_cost": 10000, "replacement_cost": 1470}
+    assert float(fm.optimize(MODEL, p).cost_rate) <= 51.858
+
+
+@pytest.mark.parametrize("clock", ["age", "calendar"])
+def test_a_long_finite_block_is_exactly_the_best(clock):
+    p = EXAMPLE | {"onset_scale": 900, "inspection_cost": 2, "repair_cost": 3000, "clock": clock}
+    p |= {"replacement_cost": 1000}
+    best = fm.optimize(MODEL, p)
+    near = fm.optimize(MODEL, p | {"periods": best.periods.item() + np.arange(-3, 4)})
+    assert (status_of(best), near.cost_rate.argmin("periods")) == ("ok", 3)
+    assert best.periods > 40
 
 
 def test_ties_go_to_the_smaller_count():

@@ -107,7 +107,7 @@ def test_the_recursion_xi():
 
 def test_the_delay_time_integrals():
     T, r, onset, delay = 30.0, 0.7, stats.weibull_min(2.5, scale=60), stats.expon(scale=22)
-    mesh = measures.Mesh(m=4, periods=3)
+    mesh = measures.Mesh(m=4, periods=3, depth=32)
     g, f = (on_panels(life_of(d), T / mesh.m, mesh.m * mesh.periods) for d in (onset, delay))
     first = delay_time.first_renewal(g, f, r, mesh)
 

@@ -12,6 +12,7 @@ import fastmaint as fm
 
 MODEL = "inspection_replacement"
 EXAMPLE = fm.example(MODEL)
+AGELESS = {name: 1 for name in EXAMPLE if name.endswith("growth")}
 
 
 @given(
@@ -52,8 +53,9 @@ def test_dear_inspection_is_never_done():
     ("change", "bounds"),
     [
         ({"inspection_cost": 0}, None),
-        ({name: 1 for name in EXAMPLE if name.endswith("growth")}, None),
-        ({name: 1 for name in EXAMPLE if name.endswith("growth")} | {"shock_rate": 1e-3}, None),
+        (AGELESS, {"stages": (1, 1000)}),
+        (AGELESS | {"shock_rate": 1e-3}, {"stages": (1, 1000)}),
+        (AGELESS | {"defect_rate_growth": 0.9, "shock_rate": 0}, None),
         ({}, {"interval": (30, 100)}),
         ({}, {"interval": (1, 20.7)}),
         ({}, {"stages": (13, 20)}),
@@ -76,6 +78,15 @@ def test_the_search_widens_past_its_usual_count():
     by_count = fm.optimize(MODEL, p | {"stages": range(1, 1001)})
     assert status_of(best) == "ok"
     assert int(best.stages) == int(by_count.income_rate.idxmax()) > 100
+
+
+def test_a_unit_that_improves_is_searched_past_an_early_peak():
+    p = {"defect_rate": 0.00037, "shock_rate": 3e-5, "failure_rate": 0.0024, "interval_cv": 1}
+    p |= {"defect_rate_growth": 1.09, "shock_rate_growth": 1.05, "failure_rate_growth": 0.957}
+    p |= {"interval_growth": 1.05, "repair_time": 36, "replacement_time": 30}
+    p |= {"normal_income": 1775, "abnormal_income": 1545, "inspection_cost": 64}
+    best = fm.optimize(MODEL, p | {"replacement_cost": 5.8e6, "repair_cost": 105000})
+    assert (float(best.income_rate), status_of(best)) == (pytest.approx(1545, rel=1e-9), "at_bound")
 
 
 def test_one_decision_can_be_fixed():

@@ -16,7 +16,7 @@ def test_reference_case(case):
     if case["call"] == "evaluate":
         result = fm.evaluate(model, params)
     else:
-        result = fm.optimize(model, params, bounds=case["bounds"])
+        result = fm.optimize(model, params, bounds=case.get("bounds"))
     for name, expected in case["expect"].items():
         floor = 0
         if model == "delay_time" and name.endswith("_frequency"):

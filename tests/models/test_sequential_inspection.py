@@ -119,17 +119,21 @@ def test_long_schedules_are_optimal_to_their_end(life, inspections):
 
 @pytest.mark.parametrize("spacing", ["recursive", "periodic"])
 @pytest.mark.parametrize(
-    "change",
-    [
-        {"lifetime": LIVES[0]},
-        {"lifetime": LIVES[6]},
-        {"preventive_time": 0.2},
-        {"inspection_time": 0},
-    ],
+    "change", [{"lifetime": LIVES[0]}, {"lifetime": LIVES[6]}, {"preventive_time": 0.2}]
 )
 def test_where_more_inspections_are_always_better(change, spacing):
-    best = fm.optimize(MODEL, EXAMPLE | change | {"spacing": spacing})
-    assert (status_of(best), int(best.inspections)) == ("at_bound", 1000)
+    p = EXAMPLE | change | {"spacing": spacing}
+    best, bounded = fm.optimize(MODEL, p), fm.optimize(MODEL, p, bounds={"inspections": (1, 1000)})
+    assert (status_of(best), float(best.inspections)) == ("never", math.inf)
+    assert (status_of(bounded), int(bounded.inspections)) == ("at_bound", 1000)
+    assert bounded.availability <= best.availability * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("spacing", ["recursive", "periodic"])
+def test_free_inspections_have_no_best_number(spacing):
+    best = fm.optimize(MODEL, EXAMPLE | {"inspection_time": 0, "spacing": spacing})
+    assert (status_of(best), int(best.inspections)) == ("at_bound", 10_000)
+    assert float(best.availability) == pytest.approx(0.932083, abs=2e-5)  # always observed
 
 
 def test_schedules_of_different_lengths_evaluate_to_themselves():
@@ -265,7 +269,7 @@ def test_the_cheapest_schedule_beats_every_other():
         ({"schedule": [0.1, -1]}, "schedule is -1"),
         ({"schedule": 0.1}, "a list with a value for each inspection"),
         ({"inspections": 2, "first_interval": 0.1, "interval_cv": 1}, "needs spacing"),
-        ({"inspections": math.inf, "first_interval": 0.1}, "needs spacing"),
+        ({"inspections": math.inf, "schedule": [0.1]}, "has only 1 values"),
         (
             {"inspections": 2, "first_interval": 0.1, "downtime_cost": 5},
             "inspection_cost .* is missing",

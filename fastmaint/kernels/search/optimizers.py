@@ -7,18 +7,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastmaint import status
-from fastmaint.compiler import WIDTH, Real, allocator, inline
+from fastmaint.compiler import WIDTH, Real, allocator, helper, inline
 from fastmaint.compiler.entries import Entry, entry
 from fastmaint.compiler.tiles import TILE, Tile, new_tile, vector, write
+from fastmaint.domains import ENDLESS
 from fastmaint.kernels import interface
 from fastmaint.kernels.binding import Declared
 from fastmaint.kernels.drivers import Formula, into_tile
 from fastmaint.kernels.interface import OPTIMIZE, SOLVE, Batch, Context, bounds, is_free
-from .line import any_open, begin, count_limits, finish, run
-from .state import TIE, Best, Line, ScanRange, Search
+from . import roughness
+from .line import adopt, any_open, begin, finish, run
+from .state import ROUGH, TIE, UNKNOWN, Best, Line, ScanRange, Search, tie_floor
 
 BEYOND = 1e6  # how far past its declared range a search looks before it says never
 WIDEST_STEP, FEWEST_STEPS = 0.25, 40.0  # of a scan that knows nothing of the model
+MOST_LOOKS, MOST_STEPS = 10, 50_000  # at a rough objective, and in one of those
 
 
 class Known(NamedTuple):
@@ -33,6 +36,8 @@ def optimizer(line: Line, module: str = "") -> Callable[[Formula], Entry]:
 
         def optimize(batch: Batch) -> None:
             search = Search(batch.context.solve, batch, line, new_tile(ScanRange), new_tile(Best))
+            for at in range(0, TILE, WIDTH):
+                write(vector(search.ranges, at), ScanRange(1.0, 1.0, 1.0, 1.0, 1.0, 1.0))
             begin(search)
             steps(search)
 
@@ -55,21 +60,24 @@ def one_search(
 
     @optimizer(line, module)
     def optimize(search: Search) -> None:
-        x, n, context, _, _ = search.batch
+        _, n, context, _, _ = search.batch
         if has_known and is_free(context, row):
             set_known(search.batch, search.best)
             low, high = bounds(context, row)
             for point in range(n):
                 best = search.best[point]
                 if low < best.number < high or best.number == high == math.inf:
-                    x[row, point], best.open = best.number, 0.0
+                    best.open = 0.0
                     best.status = status.NEVER if best.number == math.inf else status.OK
                 else:
                     best.number = 1.0
         if any_open(search):
             set_ranges(search.batch, search.ranges)
-            run(search, count_limits(context, line.count_row, 1, 1)[1])
-        finish(search)
+            run(search)
+        if context.wanted:
+            finish(search)
+        else:
+            adopt(search)
 
     return optimize
 
@@ -89,6 +97,27 @@ def nested_searches(model: Declared, solve: Entry) -> interface.Kernels:
     return interface.Kernels(solve, _optimize, _at_inner_optimum, np.array(table, float))
 
 
+@helper
+def _look_closer(search: Search) -> None:
+    """Scan ever more finely where the objective is rough, until the best policy stays as it is."""
+    solve, batch, line, ranges, best = search
+    closer, before = (
+        Search(solve, batch, Line(*line[:-2], True, ROUGH), ranges, best),
+        new_tile(Best),
+    )
+    for look in range(MOST_LOOKS + 1):
+        for point in range(batch.n):
+            now, scan_range = best[point], ranges[point]
+            gained = look < 2 or tie_floor(now.value, roughness.NOISE) > before[point].value
+            unsure = gained or max(now.roughness, before[point].roughness) == roughness.MANY
+            now.open *= now.roughness != roughness.NONE and unsure
+            before[point].value, before[point].roughness = now.value, now.roughness
+            steps = math.log(scan_range.top / scan_range.floor) / scan_range.step
+            if now.open and (look == MOST_LOOKS or steps > MOST_STEPS):
+                now.open, now.trouble = 0.0, 1.0
+        run(closer)
+
+
 @entry(OPTIMIZE)
 def _optimize(batch: Batch) -> None:
     """Set the count and the table's other decisions, from the last of them inwards."""
@@ -99,7 +128,17 @@ def _optimize(batch: Batch) -> None:
         row = int(table[level + 1, 0]) if level + 1 < len(table) else -1
         if level > 0 and not is_free(context, row):
             continue
-        line = Line(count_row if level == 0 else -1, row, rates, TIE, level == 0, False)
+        line = Line(
+            count_row if level == 0 else -1,
+            row,
+            rates,
+            TIE,
+            level == 0,
+            False,
+            ENDLESS,
+            False,
+            UNKNOWN,
+        )
         inner = Batch(x, n, Context(*context[:-1], table[: level + 1]), out, flags)
         search = Search(context.callback if level else context.solve, inner, line, ranges, best)
         begin(search)
@@ -109,9 +148,9 @@ def _optimize(batch: Batch) -> None:
             step = min(WIDEST_STEP, math.log(top / low) / FEWEST_STEPS)
             for at in range(0, TILE, WIDTH):
                 write(vector(ranges, at), ScanRange(top, 0.0, 1.0, step, 1.0, 1.0))
-        run(search, count_limits(context, line.count_row, 1, 1)[1])
-        for point in range(n):
-            flags[0, point] = max(flags[0, point], best[point].status)
+        run(search)
+        _look_closer(search)
+        adopt(search)
     interface.solve_each(context.solve, batch, count_row)
 
 

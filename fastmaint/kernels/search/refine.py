@@ -7,16 +7,20 @@ import numpy as np
 from fastmaint.compiler import WIDTH, allocator, inline
 from fastmaint.compiler.lanes import load, store
 from fastmaint.compiler.tiles import TILE, new_tile, read, vector, write
-from fastmaint.kernels.interface import Batch, Context, call_solver
+from fastmaint.kernels.interface import Batch, call_solver
 from .peaks import drop_hopeless, most_promising, narrow, next_place, reassess
-from .state import ScanRange, State, floor_of, from_scale
+from .roughness import watch_peak
+from .state import ROUGH, SMOOTH, ScanRange, State, floor_of, from_scale
 
-ROUNDS, ROUNDS_A_COUNT = 200, 20  # a smooth peak takes under ten
+ROUNDS_A_PEAK = 5  # of those that there is room for; a smooth one takes under ten
+EDGE_GRAIN, ROUNDS_AN_EDGE = 1e-14, 100
 
 
 @inline
 def _least_distance(state: State, point: int) -> float:
     """Samples closer than this differ by little more than the objective's noise."""
+    if state.line.texture == ROUGH:
+        return EDGE_GRAIN
     return 0.5 * state.scans[point].stride * math.sqrt(state.line.tie)
 
 
@@ -44,20 +48,22 @@ def _pack_by_count(state: State, points: np.ndarray, packed: np.ndarray) -> None
 
 
 @inline
-def _take_in(state: State, context: Context, point: int, slot: int, place: float) -> None:
+def _take_in(state: State, point: int, slot: int, place: float) -> None:
     """Narrow each of a scenario's peaks that the sample in this slot falls in."""
     scan, grain = state.scans[point], _least_distance(state, point)
-    least = _least_hope(state, point)
+    least, step = _least_hope(state, point), scan.stride * (state.line.texture == SMOOTH)
     for index in range(state.sizes[point]):
         peak = state.peaks[point, index]
         inside = peak.left < place < peak.right and abs(place - peak.place) >= grain
         if inside and peak.hope > least:
             value = 0.0
-            for term in range(len(context.objective)):
-                rate = state.trial.out[peak.column, context.objective[term], slot]
-                value += context.weights[term, point] * rate
+            for term in range(len(state.terms)):
+                rate = state.trial.out[peak.column, state.terms[term], slot]
+                value += state.weights[term, point] * rate
+            if state.line.texture != SMOOTH:
+                watch_peak(scan, peak, place, value)
             narrow(peak, place, value if value < math.inf else -math.inf)
-            reassess(peak, scan.stride, grain)
+            reassess(peak, step, grain)
             scan.highest = max(scan.highest, peak.value)
 
 
@@ -69,7 +75,9 @@ def refine_peaks(state: State) -> None:
     packed, points, places = x.copy(), np.empty(TILE, np.int64), np.zeros(TILE)
     _pack_by_count(state, points, packed)
     active = n
-    for _ in range(ROUNDS + ROUNDS_A_COUNT * len(counts)):
+    for _ in range(
+        state.peaks.shape[1] * (ROUNDS_AN_EDGE if line.texture == ROUGH else ROUNDS_A_PEAK)
+    ):
         size, columns = 0, 0
         while size < active:
             point = points[size]
@@ -99,6 +107,6 @@ def refine_peaks(state: State) -> None:
             store(packed, line.number_row, at, from_scale(vector(ranges, at), load(places, at)))
         call_solver(state.solve, Batch(packed, active, context, out, flags), counts[:columns])
         for slot in range(active):
-            _take_in(state, context, points[slot], slot, places[slot])
+            _take_in(state, points[slot], slot, places[slot])
     for slot in range(active):
         state.scans[points[slot]].trouble = 1.0

@@ -17,10 +17,11 @@ from fastmaint.compiler.lanes import (
     store,
     where,
 )
-from fastmaint.compiler.tiles import TILE, vector
+from fastmaint.compiler.tiles import TILE, Tile, vector
 from fastmaint.kernels.interface import bounds, call_solver
 from .peaks import FAR, INSIDE, LOW_EDGE, TOP_EDGE, drop_hopeless
-from .state import State, floor_of, from_scale, tie_floor, to_scale
+from .roughness import WINDOW, watch_sample
+from .state import SMOOTH, State, floor_of, from_scale, tie_floor, to_scale
 
 # Counts whose values differ by less than this share of their bend may cross between two samples.
 CLOSE = 0.03
@@ -32,9 +33,11 @@ FIRST_THREE, AT_UPPER_BOUND = (3, 4, 5), 6
 
 
 @helper
-def _lay_out(scan: Cursor, scan_range: Cursor, low: float, high: float) -> None:
+def _lay_out(scan: Cursor, scan_range: Cursor, low: float, high: float, local: bool) -> None:
     scan.high = min(max(scan_range.top, LEAST_BOUNDED_SPAN * low), high)
     scan.low = low if low > 0.0 else min(scan_range.floor, scan.high * (1.0 / LEAST_SPAN))
+    if local:
+        scan.high, scan.low = min(scan_range.top, high), max(scan_range.floor, low)
     scan.start = to_scale(scan_range, scan.high)
     span = scan.start - to_scale(scan_range, scan.low)
     if not 0.0 <= span < MOST_STEPS * scan_range.step:  # the inputs overflow
@@ -46,10 +49,11 @@ def _lay_out(scan: Cursor, scan_range: Cursor, low: float, high: float) -> None:
 @helper
 def take_sample(state: State, values: np.ndarray) -> None:
     """The objective of every count into `values`, and the highest of them into its last row."""
-    x, n, context, out, _ = state.trial
-    counts, weights, rates = state.counts, context.weights, context.objective
-    if state.line.count_row >= 0:
-        for at in range(0, TILE, WIDTH):
+    x, n, _, out, _ = state.trial
+    counts, weights, rates = state.counts, state.weights, state.terms
+    for at in range(0, TILE, WIDTH):
+        store(x, len(x) - 1, at, vector(state.scans, at).highest)
+        if state.line.count_row >= 0:
             store(x, state.line.count_row, at, vector(state.scans, at).most)
     call_solver(state.solve, state.trial, counts)
     promise_length(out, TILE)
@@ -182,7 +186,7 @@ def _note_inner_peaks(state: State, k: int, samples: np.ndarray) -> None:
 
 
 @inline
-def _ends(state: State, point: int, k: int, samples: np.ndarray, high: float) -> bool:
+def _ends(state: State, point: int, k: int, samples: np.ndarray, far: bool) -> bool:
     """Whether a scenario's scan stops at sample k. If so, note its edges."""
     scan, last = state.scans[point], len(state.counts)
     number = state.trial.x[state.line.number_row, point]
@@ -194,32 +198,41 @@ def _ends(state: State, point: int, k: int, samples: np.ndarray, high: float) ->
     elif not (falling and number < state.ranges[point].quiet):
         return False
     _note_edge(state, point, TOP_EDGE, scan.start, samples, FIRST_THREE)
-    if scan.high < high:
+    if far:
         note_samples(state, point, FAR, math.inf, samples[AT_UPPER_BOUND])
     return True
 
 
 @allocator
-def scan_down(state: State) -> None:
-    """A scenario's `most` is 0 while it takes no more samples."""
+def scan_down(state: State, best: Tile) -> np.ndarray:
+    """Returns what `watch_sample` saw, if anything. A scenario's `most` is 0 while it takes no samples."""
     x, n, context, _, _ = state.trial
     scans, row, height = state.scans, state.line.number_row, len(state.counts) + 1
     samples, most = np.empty((AT_UPPER_BOUND + 1, height, TILE)), np.empty(n)
-    low, high = bounds(context, row)
-    beyond, going, k = False, 0, 0
+    (low, high), far = bounds(context, row), np.zeros(n, np.bool_)
+    beyond, going, steps, k = False, 0, 0, 0
     for point in range(n):
-        _lay_out(scans[point], state.ranges[point], low, high)
-        beyond |= scans[point].high < high
-        going += scans[point].most > 0.0
         x[row, point], most[point] = high, scans[point].most
+        if most[point]:
+            _lay_out(scans[point], state.ranges[point], low, high, state.line.local)
+            far[point] = best[point].far and scans[point].high < high and not state.line.local
+            beyond, going, steps = beyond or far[point], going + 1, max(steps, scans[point].steps)
+        scans[point].most *= far[point]
     if beyond:
         take_sample(state, samples[AT_UPPER_BOUND])
+    for point in range(n):
+        x[row, point], scans[point].most = 1.0, most[point]
+    watched = state.line.texture != SMOOTH
+    recent = np.empty((WINDOW * watched, height, TILE))
+    watch = np.full((2 * watched, int(steps + 1), TILE), -math.inf)
     while going:
         for at in range(0, n, WIDTH):
             scan = vector(scans, at)
             number = from_scale(vector(state.ranges, at), scan.start - k * scan.stride)
             store(x, row, at, where(scan.most > 0.0, number, load(x, row, at)))
         take_sample(state, samples[k % 3])
+        if watched:
+            watch_sample(state, k, samples[k % 3], recent, watch)
         if k < 3:
             for column in range(height):
                 for at in range(0, n, WIDTH):
@@ -227,9 +240,10 @@ def scan_down(state: State) -> None:
         if k >= 2:
             _note_inner_peaks(state, k, samples)
             for point in range(n):
-                if scans[point].most > 0.0 and _ends(state, point, k, samples, high):
+                if scans[point].most > 0.0 and _ends(state, point, k, samples, far[point]):
                     scans[point].most = 0.0
                     going -= 1
         k += 1
     for point in range(n):
         scans[point].most = most[point]
+    return watch

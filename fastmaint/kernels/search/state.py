@@ -7,10 +7,15 @@ import numpy as np
 
 from fastmaint.compiler import Cursor, Real, helper, inline, where
 from fastmaint.compiler.tiles import Tile
+from fastmaint.domains import ENDLESS
 from fastmaint.kernels.interface import Address, Batch
 from fastmaint.numerics.elementary import expm1
 
 TIE = 1e-11  # a hundredth of a closed form's stated accuracy, and well above its rounding
+
+
+# What to expect of an objective: no steps or kinks; perhaps some, to be watched for; or many.
+SMOOTH, UNKNOWN, ROUGH = range(3)
 
 
 class Line(NamedTuple):
@@ -22,6 +27,9 @@ class Line(NamedTuple):
     tie: float = TIE  # objectives this close, relatively, are equal
     ordered: bool = True  # the count is a real count, whose limits are edges, and not a choice
     priced: bool = False  # the kernel can write the objective itself, as its only rate
+    largest: int = ENDLESS  # of the finite counts
+    local: bool = False  # a closer look from `floor` to `top`, which wins no tie with an edge
+    texture: int = SMOOTH
 
 
 class ScanRange(NamedTuple):
@@ -36,13 +44,19 @@ class ScanRange(NamedTuple):
 
 
 class Best(NamedTuple):
-    """A scenario's best policy so far."""
+    """A scenario's best policy so far, and where the next search is to look for a better one."""
 
     value: Real
     count: Real
     number: Real
-    status: Real
-    open: Real  # 1 while it is to be searched; a search leaves it so if its largest count was best
+    status: Real  # as far as the number tells
+    trouble: Real  # 1 if any search could not vouch for its answer
+    roughness: Real  # see `roughness`, for this and the next
+    jump: Real
+    open: Real  # 1 if it is to be searched
+    least: Real  # the counts to try
+    most: Real
+    far: Real  # 1 if the number's upper bound competes, though it lies beyond the scan
 
 
 class Scan(NamedTuple):
@@ -56,6 +70,8 @@ class Scan(NamedTuple):
     highest: Real  # of the samples
     rise: Real  # the most that any count gained in the latest step
     trouble: Real  # 1 if the search cannot vouch for its answer
+    surprise: Real  # 1 if a peak, seen from close by, was no parabola
+    jump: Real  # the largest step that was found beside one
 
 
 class Search(NamedTuple):
@@ -69,6 +85,8 @@ class Search(NamedTuple):
 class State(NamedTuple):
     solve: Address
     trial: Batch  # for the samples
+    terms: np.ndarray  # the rows of their rates that make the objective
+    weights: np.ndarray
     line: Line
     ranges: Tile
     scans: Tile

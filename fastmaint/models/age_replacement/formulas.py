@@ -41,7 +41,7 @@ def rates(
     frequencies = weights = kept / cycle, failed / cycle
     discounted = discount_rate * lifetime.scale > NO_DISCOUNT
     if wants_failure_weight and some(discounted):
-        failure, time = discounted_failure(lifetime, age, discount_rate, discounted)
+        failure, time = discounted_failure(lifetime, age, discount_rate, failed, discounted)
         planned = kept * decay(discount_rate * age)[0]
         time += kept * present_length(age, discount_rate)
         time += failure * present_length(repair_time, discount_rate)

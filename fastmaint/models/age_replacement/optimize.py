@@ -1,64 +1,153 @@
 """The best age: without a search, where the cost has one stationary minimum and that can be shown.
 
-Either objective is least where (a + b F) / (∫F̄ + tₚ + (t_f - tₚ) F) is, which is stationary at
+With Φ = ∫f and D = ∫F̄ up to the age, each under any discount, and with the stops' present lengths,
+either objective is least where (a + b Φ - a δ D) / (tₚ + (t_f - tₚ) Φ + (1 - δ tₚ) D) is. That is
+stationary at
 
-    G = h (b ∫F̄ + c) - b F = a,    with c = b tₚ - a (t_f - tₚ).
+    G = h (B D + C) - B Φ = a,    with B = b (1 - δ tₚ) + a δ (t_f - tₚ) and C = b tₚ - a (t_f - tₚ).
 
-G' is h' (b ∫F̄ + c). So if the hazard h starts at 0, rises and turns down once at most, G crosses a
-upwards at most once, and the only rival to that age is the upper limit.
+G' is h' (B D + C). So if the hazard h starts at 0, rises and turns down once at most, G crosses a
+upwards at most once, and the only rival to that age is the upper limit. If h never rises, the best
+age is at one of the two limits.
 """
 
 import math
+from typing import NamedTuple
 
 from fastmaint.compiler import Mask, Real, at_least, at_most, formula, helper, some, splat, where
-from fastmaint.distributions.life import Life, hazards_at_log, log_support, mean, traits, uptime
+from fastmaint.distributions.life import Life, hazards_at_log, log_support, traits, uptime
 from fastmaint.kernels.interface import Context, bounds
 from fastmaint.kernels.search.optimizers import Known, one_search
 from fastmaint.kernels.search.state import Line, ScanRange
 from fastmaint.models.shared.ageing import FLOOR, scan_by_age
 from fastmaint.numerics.elementary import decay, exp, log
 from .declaration import MODEL
+from .discounting import ROUGH, by_one_rule, discounted_failure
+from .formulas import NO_DISCOUNT, present_length
 
 X, R = MODEL.rows()
-MOST_STEPS, SETTLED = 30, 1e-6  # after a step this small, the error is its square
+MOST_STEPS, ROUGH_STEPS = 30, 4
+# After a step this small, in widths, the error is its square: exact, with a discount, and roughly.
+SETTLED, NEARLY, ROUGHLY = 1e-6, 1e-3, 0.03
 CANCELLED = 1e-4  # G or the hazard's slope, relatively, is then too uncertain for Newton's method
 LATEST, LONGEST_STEP_DOWN = 5.0, 8.0  # in y
+AT_PEAK, SHORT_OF = 0.01, 0.99  # a bracket around the hazard's peak, in widths; and G there, over a
 # Ties, and ages next to a limit, are left to the search.
-CLEAR_GAIN, CLEAR_OF_BOUND, CLEAR_OF_FLOOR = 1e-9, 1.001, 10.0
+CLEAR_GAIN, CLEAR_OF_BOUND, CLEAR_OF_FLOOR, WELL_INSIDE = 1e-9, 1.001, 10.0, 1e-3
 TOP_DEPTH, LOG_LONGEST = 30.0, 80.0  # of a scan: no gain beyond the first beats a tie
 
 
-@helper
-def _cycle(life: Life, y: Real) -> tuple[Real, Real, Real, Real]:
-    """At log(age / scale): F, ∫F̄, the hazard, and d log(hazard) / dy."""
-    age = life.scale * exp(y)
-    cumulative, pace, slope = hazards_at_log(life, age, y)
-    alive, failed = decay(cumulative)
-    return failed, uptime(life, age, cumulative, alive), pace / age, slope + pace
+class Ratio(NamedTuple):
+    """The objective's constants."""
+
+    a: Real
+    b: Real
+    pause: Real  # tₚ
+    longer: Real  # t_f - tₚ
+    rate: Real  # δ
+
+
+class Cycle(NamedTuple):
+    failure: Real  # Φ
+    time: Real  # D
+    hazard: Real
+    bend: Real  # d log(hazard) / dy
+    depth: Real  # minus the logarithm of the discounted survival
+
+
+@formula
+def _cost(ratio: Ratio, failure: Real, time: Real) -> Real:
+    a, b, pause, longer, rate = ratio
+    return (a + b * failure - a * rate * time) / (
+        pause + longer * failure + (1.0 - rate * pause) * time
+    )
 
 
 @helper
-def _crossing(life: Life, a: Real, b: Real, c: Real, going: Mask) -> Real:
-    """The y at which G rises through a, by Newton's method on log G within a bracket; or NaN."""
+def _cycle(life: Life, y: Real, rate: Real, going: Mask, rough: bool) -> Cycle:
+    """At y = log(age / scale), which may be inf."""
+    age, inside = life.scale * exp(y), where(y < math.inf, y, 0.0)
+    cumulative, pace, slope = hazards_at_log(life, where(y < math.inf, age, life.scale), inside)
+    cumulative, discounted = where(y < math.inf, cumulative, y), going & (rate > 0.0)
+    (alive, failure), time = decay(cumulative), splat(0.0)
+    if some(going & ~discounted):
+        time = uptime(life, age, cumulative, alive)
+    if some(discounted):
+        if rough:
+            power = at_least(pace * alive / failure, 1.0)
+            _, factor, lost = by_one_rule(life, age, rate, power, ROUGH)
+        else:
+            factor, lost = discounted_failure(life, age, rate, failure, discounted)
+        found = factor, lost + alive * present_length(age, rate)
+        failure, time = where(discounted, found, (failure, time))
+    return Cycle(failure, time, pace / age, slope + pace, cumulative + rate * age)
+
+
+@formula
+def _newton(ratio: Ratio, cycle: Cycle, width: Real) -> tuple[Real, Real, Mask]:
+    """G; the step in y towards a, on log G; and whether that is Newton's, or only one the right way."""
+    a, b, pause, longer, rate = ratio
+    B = b * (1.0 - rate * pause) + a * rate * longer
+    gross = cycle.hazard * (B * cycle.time + (b * pause - a * longer))
+    g = gross - B * cycle.failure
+    usable = (g > CANCELLED * gross) & (gross > 0.0) & (cycle.bend > CANCELLED)
+    blind = where((g < a) & (cycle.bend > 0.0), width, -width)
+    step = where(usable, log(a / g) * g / (gross * cycle.bend), blind)
+    return g, at_most(at_least(step, -LONGEST_STEP_DOWN), 2.0 * width), usable
+
+
+@helper
+def _crossing(life: Life, ratio: Ratio, going: Mask) -> tuple[Real, Cycle]:
+    """The y at which G rises through a, by Newton's method within a bracket, and the cycle there.
+
+    It is inf if there is none that matters, and NaN if that is not clear.
+    """
     width = at_most(traits(life).width, 1.0)
-    y = where(going, at_most(log(a / b), 0.0) * width, 0.0)
-    low, high, found = splat((-math.inf, math.inf, math.nan))
+    y, starting = (
+        where(going, at_most(log(ratio.a / ratio.b), 0.0) * width, 0.0),
+        going & (ratio.rate > 0.0),
+    )
+    for _ in range(ROUGH_STEPS):
+        if some(starting):
+            _, step, usable = _newton(ratio, _cycle(life, y, ratio.rate, starting, True), width)
+            y = where(starting & usable, y + step, y)
+            starting &= usable & (abs(step) > ROUGHLY * width)
+    low, high, found, highest = splat((-math.inf, math.inf, math.nan, -math.inf))
+    there, small = (
+        splat(Cycle(0.0, 0.0, 0.0, 0.0, 0.0)),
+        where(ratio.rate > 0.0, NEARLY, SETTLED) * width,
+    )
     for _ in range(MOST_STEPS):
         if not some(going):
             break
-        failed, up, hazard, bend = _cycle(life, y)
-        gross = hazard * (b * up + c)
-        g = gross - b * failed
-        early = (g < a) & (bend > 0.0)
+        cycle = _cycle(life, y, ratio.rate, going, False)
+        (g, step, usable), there = _newton(ratio, cycle, width), where(going, cycle, there)
+        early, highest = (g < ratio.a) & (cycle.bend > 0.0), at_least(highest, g)
         low, high = where(early, (y, high), (low, y))
-        step = log(a / g) * g / (gross * bend)
-        usable = (g > CANCELLED * gross) & (gross > 0.0) & (bend > CANCELLED)
-        settled = going & usable & (abs(step) < SETTLED * width)
-        found, going = where(settled, y + step, found), going & ~settled & (y < LATEST)
-        step = where(usable, step, where(early, width, -width))
-        trial = y + at_most(at_least(step, -LONGEST_STEP_DOWN), 2.0 * width)
-        y = where(going, where((trial > low) & (trial < high), trial, 0.5 * (low + high)), 0.0)
-    return found
+        none = (
+            (high - low < AT_PEAK * width)
+            & (highest < SHORT_OF * ratio.a)
+            & (abs(cycle.bend) < 0.1)
+        )
+        none |= early & (cycle.depth > TOP_DEPTH)
+        settled = usable & (abs(step) < small)
+        found = where(going & settled, y + step, where(going & none, math.inf, found))
+        going &= ~settled & ~none & (y < LATEST)
+        y = where(
+            going, where((y + step > low) & (y + step < high), y + step, 0.5 * (low + high)), 0.0
+        )
+    return found, there
+
+
+@formula
+def _ratio(
+    preventive_time: Real, repair_time: Real, rate: Real, preventive_cost: Real, failure_cost: Real
+) -> Ratio:
+    pause, stop = preventive_time, repair_time
+    if some((rate > 0.0) & (pause + stop > 0.0)):
+        lengths = present_length(pause, rate), present_length(stop, rate)
+        pause, stop = where(rate > 0.0, lengths, (pause, stop))
+    return Ratio(preventive_cost, failure_cost - preventive_cost, pause, stop - pause, rate)
 
 
 @formula
@@ -72,24 +161,32 @@ def _stationary_age(
     context: Context,
 ) -> Known:
     priced, (bottom, top) = context.objective[0] != R.availability, bounds(context, X.age)
-    pause, longer, going = preventive_time, repair_time - preventive_time, traits(lifetime).humped
-    a, b = pause, longer
+    longer, form = repair_time - preventive_time, traits(lifetime)
+    ratio = splat(Ratio(preventive_time, longer, preventive_time, longer, 0.0))
     if priced:
-        a, b = preventive_cost, failure_cost - preventive_cost
-        going = going & (discount_rate == 0.0)
-    y = _crossing(lifetime, a, b, b * pause - a * longer, going & (a > 0.0) & (b > 0.0))
+        rate = where(discount_rate * lifetime.scale > NO_DISCOUNT, discount_rate, 0.0)
+        ratio = _ratio(preventive_time, repair_time, rate, preventive_cost, failure_cost)
+    a, b, pause, longer, rate = ratio
+    plain = (a > 0.0) & (b > 0.0) & (b * (1.0 - rate * pause) + a * rate * longer > 0.0)
+    y, cycle = _crossing(lifetime, ratio, plain & form.humped)
     age = lifetime.scale * exp(y)
     least = at_least(CLEAR_OF_BOUND * bottom, CLEAR_OF_FLOOR * FLOOR * lifetime.scale)
-    inside = (age > least) & (age < top)
-    failed, up, _, _ = _cycle(lifetime, where(inside, y, 0.0))
-    last, whole = splat(1.0), mean(lifetime)
-    if top < math.inf:
-        last, whole, _, _ = _cycle(lifetime, log(top / lifetime.scale))
-    own = (a + b * failed) / (up + pause + longer * failed)
-    rival = (a + b * last) / (whole + pause + longer * last)
-    # For availability these are the shares of time down, whose gain counts against nearly 1.
-    gain = CLEAR_GAIN * where(priced, rival, 1.0)
-    return Known(where(inside & (own < rival - gain), age, math.nan))
+    inside = (age > least) & (CLEAR_OF_BOUND * age < top)
+    # A failure that is no dearer and no shorter than a planned stop is never worth avoiding.
+    never = (y == math.inf) | ((a > 0.0) & (b <= 0.0) & (longer >= 0.0))
+    wins = inside & form.rising & (cycle.bend * decay(cycle.depth)[0] > WELL_INSIDE)
+    contested = (inside & ~wins) | (plain & ~form.humped)
+    if some(contested):
+        own = where(inside, _cost(ratio, cycle.failure, cycle.time), a / pause)
+        end = _cycle(lifetime, splat(log(top / lifetime.scale)), rate, contested, False)
+        rival = where(end.time < math.inf, _cost(ratio, end.failure, end.time), 0.0)
+        # For availability these are the shares of time down, whose gain counts against nearly 1.
+        gain = CLEAR_GAIN * where(priced, rival, 1.0)
+        wins, never = (
+            wins | (inside & (own < rival - gain)),
+            never | (contested & (own > rival + gain)),
+        )
+    return Known(where(wins, age, where(never, math.inf, math.nan)))
 
 
 @formula

@@ -6,7 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmaint.compiler import Cursor, allocator, formula, helper, inline
-from fastmaint.distributions.life import Life, life_at, log_support, log_width, survival, traits
+from fastmaint.distributions.life import (
+    Life,
+    life_at,
+    log_support,
+    log_width,
+    mean,
+    survival,
+    traits,
+)
 from fastmaint.distributions.panel_moments import on_panels
 from fastmaint.numerics.panels import DEPTH, Measure, merged
 from . import formulas
@@ -21,11 +29,15 @@ from .measures import Mesh
 RELATIVE, ERRATIC, ABSOLUTE = 5e-7, 1e-8, 1e-11
 # A panel's width in spreads: of the narrower time, and of the wider.
 RESOLVED, FIRST_WIDTH = 2.5, 3.0
+AMPLE_DELAY = 0.5  # up to this, or up to 1 of both, a single mesh has erred by under 1e-7
+SMOOTH_DOUBT, STEEP_DOUBT = 2e-3, 2e-2  # otherwise, by under `UNLUCKY` times these
+UNLUCKY = 10.0  # an error over the gap between two meshes, where they agree by chance
 # A second or two, and some tens of megabytes.
 FEW_PANELS, MOST_PANELS, MOST_PAIRS = 1e4, 2.0**19, 4e8
 # A period forgets its start if it holds this many lives, their sum spreads over this many, and no
 # life of a quarter of it is to be expected.
 MANY_LIVES, SPREAD_LIVES, UNEXPECTED = 50.0, 3.0, 1e-14
+TYPICAL = 10.0  # scales, that a typical life lasts at most
 
 
 class Unit(NamedTuple):
@@ -33,6 +45,32 @@ class Unit(NamedTuple):
     delay: Life
     detection: float
     on_age_clock: bool
+
+
+class Costs(NamedTuple):
+    """The first three go with `Events`."""
+
+    inspection: float
+    repair: float
+    failure: float
+    block: float
+
+
+class Need(NamedTuple):
+    """A search's samples need accuracy only near the cost rate that they have to beat."""
+
+    sampling: bool
+    costs: Costs
+    bar: float
+
+
+EXACT = Need(False, Costs(0.0, 0.0, 0.0, 0.0), math.inf)
+
+
+@inline
+def costs_of(inputs: Cursor) -> Costs:
+    failure = inputs.failure_cost + inputs.compensation_cost
+    return Costs(inputs.inspection_cost, inputs.repair_cost, failure, inputs.replacement_cost)
 
 
 @inline
@@ -47,9 +85,33 @@ def spread(life: Life) -> float:
     return life.scale * min(log_width(life), 1.0)
 
 
+@helper
+def typical_life(unit: Unit) -> float:
+    """The mean life, unless a heavy tail makes that far longer than most lives."""
+    return min(mean(unit.onset) + mean(unit.delay), TYPICAL * (unit.onset.scale + unit.delay.scale))
+
+
 @formula
 def _is_resolved(life: Life, width: float) -> bool:
     return traits(life).smooth and RESOLVED * spread(life) >= width
+
+
+@helper
+def tolerance_at(unit: Unit, width: float) -> float:
+    """How closely a mesh of this width must agree with the one before."""
+    return (
+        RELATIVE if _is_resolved(unit.onset, width) and _is_resolved(unit.delay, width) else ERRATIC
+    )
+
+
+@helper
+def first_doubt(unit: Unit, width: float) -> float:
+    """The relative gap to assume before a search's first mesh, which has none to be compared with."""
+    onset, delay = width / spread(unit.onset), width / spread(unit.delay)
+    smooth = traits(unit.onset).smooth and traits(unit.delay).smooth
+    if smooth and (max(onset, delay) <= 1.0 or (onset <= FIRST_WIDTH and delay <= AMPLE_DELAY)):
+        return 0.0
+    return SMOOTH_DOUBT if smooth else STEEP_DOUBT
 
 
 @formula
@@ -60,6 +122,8 @@ def first_mesh(unit: Unit, interval: float) -> float:
 
 @helper
 def _forgets(unit: Unit, interval: float) -> bool:
+    if interval < 0.5 * MANY_LIVES * (unit.onset.scale + unit.delay.scale):
+        return False
     life, cv2 = formulas.life_moments(unit.onset, unit.delay)
     lives = interval / life
     lasting = survival(unit.onset, interval / 4) + survival(unit.delay, interval / 4)
@@ -90,14 +154,36 @@ def _on_mesh(unit: Unit, g: Measure, f: Measure, mesh: Mesh) -> Events:
     return calendar_clock(g, f, unit.detection, mesh)[0]
 
 
+@helper
+def is_enough(
+    need: Need, fine: Events, coarse: Events, tolerance: float, floor: float, time: float
+) -> bool:
+    """Whether two meshes' events agree; or at least show that with this length they miss the bar."""
+    agree, cost, doubt = True, need.costs.block, 0.0
+    for kind in range(KINDS):
+        gap = abs(fine[kind] - coarse[kind])
+        agree &= gap <= tolerance * fine[kind] + floor
+        cost, doubt = cost + need.costs[kind] * fine[kind], doubt + need.costs[kind] * gap
+    return agree or cost - UNLUCKY * doubt > need.bar * time
+
+
+@inline
+def _after(events: Events, N: int, factor: float) -> Events:
+    return Events(factor * events[0][N], factor * events[1][N], factor * events[2][N])
+
+
 @allocator
-def block_events(unit: Unit, interval: float, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def block_events(
+    unit: Unit, interval: float, counts: np.ndarray, need: Need
+) -> tuple[np.ndarray, np.ndarray]:
     """[count, kind of event], and for each count whether accuracy fell short.
 
     Each count keeps the first mesh that is fine enough for it, whatever other counts need.
     """
-    long = interval > 0.5 * MANY_LIVES * (unit.onset.scale + unit.delay.scale)
-    settled, m = long and _forgets(unit, interval), first_mesh(unit, interval)
+    settled, m = (
+        _forgets(unit, interval),
+        first_mesh(unit, interval) * (0.5 if need.sampling else 1.0),
+    )
     last = len(counts) - 1
     events, unsure = np.zeros((len(counts), KINDS)), np.full(len(counts), not settled)
     if settled or not affordable(unit, interval, m, counts[last]):
@@ -110,25 +196,22 @@ def block_events(unit: Unit, interval: float, counts: np.ndarray) -> tuple[np.nd
             last -= 1
         if last < 0:
             return events, unsure
-        mesh = Mesh(int(m), counts[last])
+        mesh, width = Mesh(int(m), counts[last], DEPTH), interval / m
         g, f = measures_of(unit, interval, mesh)
-        if first:
-            coarse = _on_mesh(unit, merged(g), merged(f), Mesh(mesh.m // 2, mesh.periods))
-        fine = _on_mesh(unit, g, f, mesh)
-        smooth = _is_resolved(unit.onset, interval / m) and _is_resolved(unit.delay, interval / m)
-        tolerance = RELATIVE if smooth else ERRATIC
+        if first and not need.sampling:
+            coarse = _on_mesh(unit, merged(g), merged(f), Mesh(mesh.m // 2, mesh.periods, DEPTH))
+        fine, tolerance = _on_mesh(unit, g, f, mesh), tolerance_at(unit, width)
+        factor = 1.0 + first_doubt(unit, width) if first and need.sampling else 1.0
+        coarse = fine if first and need.sampling else coarse
         for column in range(last + 1):
             if unsure[column]:
-                unsure[column] = not _take(fine, coarse, tolerance, counts[column], events[column])
+                now, before = (
+                    _after(fine, counts[column], 1.0),
+                    _after(coarse, counts[column], factor),
+                )
+                unsure[column] = not is_enough(
+                    need, now, before, tolerance, ABSOLUTE, counts[column] * interval
+                )
+                for kind in range(KINDS):
+                    events[column, kind] = 0.0 if now[kind] < 0.0 else now[kind]
         coarse, m, first = fine, 2.0 * m, False
-
-
-@helper
-def _take(fine: Events, coarse: Events, tolerance: float, N: int, events: np.ndarray) -> bool:
-    """Keep the finer mesh's events, and say whether the two agree."""
-    agree = True
-    for kind in range(KINDS):
-        value = fine[kind][N]
-        agree &= abs(value - coarse[kind][N]) <= tolerance * value + ABSOLUTE
-        events[kind] = 0.0 if value < 0.0 else value
-    return agree

@@ -2,11 +2,12 @@
 
 from fastmaint.distributions import TIMES
 from fastmaint.domains import CHANCE, NON_NEGATIVE, POSITIVE_OR_NEVER, Options, count_up_to
-from fastmaint.models.contract import Dynamics, Model, Output, Parameter, Term
+from fastmaint.models.contract import Dynamics, Endless, Model, Output, Parameter, Term
 from fastmaint.models.units import MONEY, MONEY_RATE, PURE, RATE, TIME
 
 CLOCK = Options(("age", "calendar"))
 AGE = CLOCK.code("age")
+MOST_PERIODS = 5000
 
 COST = (
     Term(+1, "inspection_cost", "inspection_frequency"),
@@ -32,7 +33,7 @@ MODEL = Model(
     reference="A paper on block replacement with on-condition tasks. The copy shows no title, authors or "
               "year; it credits the delay time to Christer (1973).",
     parameters=(
-        Parameter("periods", "N", PURE, count_up_to(5000),
+        Parameter("periods", "N", PURE, count_up_to(MOST_PERIODS, endless=True),
                   "intervals in a block, which has N - 1 inspections", role="decision"),
         Parameter("interval", "T", TIME, POSITIVE_OR_NEVER,
                   "time between inspections", role="decision"),
@@ -66,9 +67,9 @@ MODEL = Model(
     },
     policy={"periods": 6, "interval": 24},
     solve_seconds=lambda periods: 5e-6 + 2e-6 * periods + 5e-8 * periods**2,
-    search_seconds=5e-3,
+    search_seconds=1e-3,
     count="periods",
-    count_limit=150,
+    endless=Endless("never replace as a block", lambda given: True),
     dynamics=DYNAMICS,
     idle=("periods", 1),
     accuracy=1e-6,

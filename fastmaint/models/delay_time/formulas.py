@@ -73,6 +73,12 @@ def rates(events: Events, N: int, T: Real) -> Rates:
 
 
 @formula
+def endless_rates(period: Events, T: Real) -> Rates:
+    """With no block, from what each period adds."""
+    return Rates(period.inspections / T, period.findings / T, period.failures / T, 0.0)
+
+
+@formula
 def life_moments(onset: Life, delay: Life) -> tuple[float, float]:
     """The mean of U + H, and its squared coefficient of variation."""
     life = mean(onset) + mean(delay)

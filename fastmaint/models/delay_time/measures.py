@@ -20,6 +20,7 @@ Density = np.ndarray  # [panel, moment]
 class Mesh(NamedTuple):
     m: int
     periods: int
+    depth: float  # a hidden defect with a chance below exp(-depth) is dropped
 
 
 class Renewals(NamedTuple):
@@ -30,7 +31,7 @@ class Renewals(NamedTuple):
 @inline
 def memory(missed: float, mesh: Mesh) -> int:
     """The periods after which a defect that inspections keep missing is too unlikely to matter."""
-    return int(min(panels.DEPTH / abs(math.log(missed)) + 1.0, float(mesh.periods)))
+    return int(min(mesh.depth / abs(math.log(missed)) + 1.0, float(mesh.periods)))
 
 
 @inline

@@ -1,163 +1,220 @@
-"""The search for the best N and T: short blocks and intervals first, as they are cheap to solve."""
+"""The search for the best N and T: the endless block, blocks of few periods, and then long ones."""
 
 import math
 
 import numpy as np
 
-from fastmaint.compiler import WIDTH, Cursor, allocator, at_most, helper, inline, lane, splat
-from fastmaint.compiler.lanes import load
-from fastmaint.compiler.tiles import TILE, as_tile, write
-from fastmaint.distributions.life import hazards, log_width, mean, uptime
+from fastmaint.compiler import WIDTH, Cursor, allocator, helper
+from fastmaint.compiler.entries import entry
+from fastmaint.compiler.lanes import load, total
+from fastmaint.compiler.tiles import TILE, as_tile, new_tile, write
+from fastmaint.distributions.life import cdf, log_width, mean, traits
+from fastmaint.domains import ENDLESS
 from fastmaint.kernels.binding import inputs_of
-from fastmaint.kernels.interface import Batch, bounds, call_solver, is_free
-from fastmaint.kernels.search.line import count_limits, finish, run
+from fastmaint.kernels.interface import SOLVE, Batch, bounds, call_solver, is_free, with_bar
+from fastmaint.kernels.search.line import count_range, finish, may_be_endless, merit, run
+from fastmaint.kernels.search.long_counts import (
+    Long,
+    climb,
+    keep_better,
+    put_long,
+    rival_of,
+    search_long,
+)
 from fastmaint.kernels.search.optimizers import optimizer
-from fastmaint.kernels.search.state import Line, ScanRange, Search
-from fastmaint.numerics.elementary import exp
-from fastmaint.status import AT_BOUND, INACCURATE
-from .accuracy import Unit, spread, unit_of
-from .declaration import MODEL
+from fastmaint.kernels.search.state import SMOOTH, Best, Line, ScanRange, Search
+from fastmaint.status import AT_BOUND, OK
+from .accuracy import Unit, costs_of, spread, typical_life, unit_of
+from .declaration import MODEL, MOST_PERIODS
+from .long_blocks import best_long_block
 
 X, Inputs = MODEL.rows()[0], inputs_of(MODEL)
-LINE = Line(X.periods, X.interval, len(MODEL.rates), tie=0.1 * MODEL.accuracy)
-USUAL_PERIODS, MOST_PERIODS = 40, MODEL.count_limit
+LINE = Line(X.periods, X.interval, len(MODEL.rates), 0.1 * MODEL.accuracy, largest=MOST_PERIODS)
+# Counts that are followed one by one: at most; if the bounds allow few more; and at long intervals.
+USUAL_PERIODS, BOUNDED_PERIODS, FEW_PERIODS = 16, 32, 6
 # In typical lives: the top of the first scan and of any, the range of its quiet end, and its floor.
-FIRST_TOP, LONGEST, LATEST_QUIET, EARLIEST_QUIET, FLOOR = 1.5, 10.0, 0.3, 1e-6, 1e-9
-WIDEST_STEP, STEP_A_WIDTH, FINEST_STEP = 0.25, 0.6, 0.002
-# The rough model of an endless block: where it is tried, for how many inspections of one defect, and
-# until what chance of missing it.
-LOG_SHORT_INTERVALS = np.linspace(math.log(1 / 3000), math.log(1 / 2), WIDTH)
-ROUGH_LOOKS, ROUGH_MISS = 300, 1e-4
-# On the best cost, by how well a rival is known.
-ROUGH_MARGIN, CLOSE_MARGIN, CLEAR_GAIN = 1.2, 1.01, 1e-4
-BELOW, ABOVE_ROUGH, ABOVE_BEST = 0.6, 4.0, 2.0  # how far around an interval long blocks are scanned
-FORGETTING_LIVES = 6.0  # in a block whose second half has forgotten how it began
-TINY = 1e-300
-
-
-@inline
-def _failure_cost(inputs: Cursor) -> float:
-    return inputs.failure_cost + inputs.compensation_cost
+FIRST_TOP, LONGEST, LATEST_QUIET, EARLIEST_QUIET, FLOOR = 0.55, 10.0, 0.3, 1e-6, 1e-9
+WIDEST_STEP, STEP_A_WIDTH, FINEST_STEP = 0.4, 0.9, 0.002
+SHORTER, SLICES = 0.88, np.arange(1, WIDTH + 1) / WIDTH  # of a period, whose failures are bounded
+LONG_TOP, LONG_DOUBT = 0.3, 0.5  # in lives; and of an estimate, in periods
+UNIFORM = 0.25  # of the onset's spread: in so short a period a defect arises at a uniform phase
+LONG_TIE, LONG_STEPS = 1e-4, 1.5  # of the search among estimates, whose steps are this much wider
+EARLIEST_PROBE, MODEL_ACCURACY, TINY = 1e-4, MODEL.accuracy, 1e-300
 
 
 @helper
-def _typical_life(unit: Unit) -> float:
-    """The mean life, unless a heavy tail makes that far longer than most lives."""
-    return min(mean(unit.onset) + mean(unit.delay), LONGEST * (unit.onset.scale + unit.delay.scale))
-
-
-@helper
-def _first_range(inputs: Cursor, periods: float) -> ScanRange:
-    unit = unit_of(inputs)
-    life, block = _typical_life(unit), inputs.replacement_cost
-    # A short period costs at least this, which must stay below the cost of running to failure.
-    toll = min(block, (block + 0.5 * (periods - 1.0) * inputs.inspection_cost) / periods)
-    quiet = toll * life / max(_failure_cost(inputs), TINY)
-    quiet = max(min(quiet, LATEST_QUIET * life), EARLIEST_QUIET * life)
-    # The cost dips wherever a multiple of T passes the likely onset or the likely failure.
+def _step(unit: Unit) -> float:
+    """The cost dips wherever a multiple of T passes the likely onset or the likely failure."""
     onset, delay = unit.onset, unit.delay
     whole = math.hypot(spread(onset), spread(delay)) / (onset.scale + delay.scale)
-    step = min(WIDEST_STEP, STEP_A_WIDTH * log_width(unit.onset), STEP_A_WIDTH * whole)
-    return ScanRange(FIRST_TOP * life, quiet, FLOOR * life, max(step, FINEST_STEP), life, 1.0)
+    return max(min(WIDEST_STEP, STEP_A_WIDTH * min(log_width(onset), whole)), FINEST_STEP)
+
+
+@helper
+def _first_range(inputs: Cursor, periods: float, cost: float) -> ScanRange:
+    """For up to this many periods, and with this cost to beat."""
+    unit, costs = unit_of(inputs), costs_of(inputs)
+    life, toll = typical_life(unit), min(costs.inspection, costs.failure)
+    if periods != ENDLESS:
+        toll = min(costs.block, (costs.block + (periods - 1.0) * toll) / periods)
+    # Each period costs at least the toll. And with uniform phases an endless block's cost has one dip.
+    quiet = toll / max(min(cost, costs.failure / life), TINY)
+    quiet = max(quiet, UNIFORM * spread(unit.onset)) if periods == ENDLESS else quiet
+    quiet = max(min(quiet, LATEST_QUIET * life), EARLIEST_QUIET * life)
+    return ScanRange(FIRST_TOP * life, quiet, FLOOR * life, _step(unit), life, 1.0)
 
 
 @helper
 def _longest_useful(inputs: Cursor, cost: float) -> float:
-    """No longer T can beat `cost`: by Wald's identity a period has T / life - 1 failures or more."""
-    unit = unit_of(inputs)
-    slack = 1.0 / (mean(unit.onset) + mean(unit.delay)) - cost / max(_failure_cost(inputs), TINY)
-    return 1.0 / max(slack, 1.0 / LONGEST / _typical_life(unit))
-
-
-@helper
-def _rough_endless_block(inputs: Cursor) -> tuple[float, float]:
-    """The least cost rate of a block that never ends, and its T, if a defect arose at a uniform
-    place in its period. That holds ever better as T shrinks, which is where solving is dearest."""
-    unit = unit_of(inputs)
-    r, interval = unit.detection, _typical_life(unit) * exp(load(LOG_SHORT_INTERVALS, 0))
-    caught, before, missed = splat(0.0), splat(0.0), 1.0
-    for i in range(1, ROUGH_LOOKS):
-        cumulative = hazards(unit.delay, i * interval)[0]
-        lasted = uptime(unit.delay, i * interval, cumulative, exp(-cumulative))
-        caught += r * missed * (lasted - before) / interval
-        before, missed = lasted, missed * (1.0 - r)
-        if missed < ROUGH_MISS:
+    """No longer T can beat `cost`. By Wald's identity a period has T / life - 1 failures or more; and a
+    unit that ages fails within one at least as often as a new unit does."""
+    unit, failure = unit_of(inputs), max(costs_of(inputs).failure, TINY)
+    life, slack = typical_life(unit), 1.0 / (mean(unit.onset) + mean(unit.delay)) - cost / failure
+    top = 1.0 / max(slack, 1.0 / LONGEST / life)
+    while traits(unit.onset).rising and traits(unit.delay).rising and top > LATEST_QUIET * life:
+        lower = SHORTER * top
+        ends = lower * load(SLICES, 0)
+        arises = cdf(unit.onset, ends) - cdf(unit.onset, ends - lower / WIDTH)
+        if failure * total(arises * cdf(unit.delay, lower - ends)) < cost * top:
             break
-    caught += missed * min(ROUGH_LOOKS * r, 1.0) * exp(-cumulative)
-    renewal = caught * inputs.repair_cost + (1.0 - caught) * _failure_cost(inputs)
-    cycle = mean(unit.onset) + at_most(mean(unit.delay), interval * (1.0 / r - 0.5))
-    cost, k = inputs.inspection_cost / interval + renewal / cycle, 0
-    for index in range(WIDTH):
-        k = index if lane(cost, index) < lane(cost, k) else k
-    least, there = lane(cost, k), lane(interval, k)
-    if k == 0 or k == WIDTH - 1:
-        return least, there
-    left, right = lane(cost, k - 1) - least, lane(cost, k + 1) - least
-    shift = 0.5 * (left - right) / (left + right)
-    step = LOG_SHORT_INTERVALS[1] - LOG_SHORT_INTERVALS[0]
-    return least - 0.25 * (left - right) * shift, there * math.exp(shift * step)
+        top = lower
+    return top
 
 
 @allocator
-def _endless_block_wins(batch: Batch, point: int, cost: float, most: int) -> bool:
-    """Whether far more periods than were searched would beat `cost`."""
-    x, context = batch.x, batch.context
-    inputs, (low, high) = as_tile(Inputs, x)[point], bounds(context, X.interval)
-    rough, interval = _rough_endless_block(inputs)
-    if not (rough < ROUGH_MARGIN * cost and low <= interval <= high):
-        return False
-    if most * interval < FORGETTING_LIVES * _typical_life(unit_of(inputs)):
-        return rough < CLOSE_MARGIN * cost
-    one, half, out, added = x.copy(), most // 2, np.empty((2, LINE.rates, TILE)), 0.0
-    for row in range(len(x)):
-        one[row, 0] = x[row, point]
-    one[X.periods, 0], one[X.interval, 0] = most, interval
-    flags = np.zeros((2, TILE), np.uint8)
-    call_solver(context.solve, Batch(one, 1, context, out, flags), np.array((half, most)))
-    for term, rate in enumerate(context.objective):
-        added -= context.weights[term, point] * (most * out[1, rate, 0] - half * out[0, rate, 0])
-    return added / (most - half) < (1.0 - CLEAR_GAIN) * cost
+def _probe(search: Search, low: float, most: float) -> None:
+    """Start from a fair policy, so that the scans spend little on poor ones. An inspection every T costs
+    Cᵢ / T, and lets about T (1 / r - 1 / 2) / delay of the defects fail."""
+    solve, batch, line, _, best = search
+    counts = np.arange(int(low), int(most) + 1 + may_be_endless(batch.context, line))
+    counts[int(most - low) + 1 :] = ENDLESS
+    trial, ends = (
+        with_bar(batch, -1, np.empty((len(counts), line.rates, TILE))),
+        bounds(batch.context, X.interval),
+    )
+    for point in range(batch.n):
+        inputs = as_tile(Inputs, trial.x)[point]
+        unit, costs = unit_of(inputs), costs_of(inputs)
+        life, missing = typical_life(unit), 1.0 / max(unit.detection, TINY) - 0.5
+        interval = math.sqrt(
+            costs.inspection * life * unit.delay.scale / max(missing * costs.failure, TINY)
+        )
+        interval = min(max(interval, EARLIEST_PROBE * life), LATEST_QUIET * life)
+        inputs.periods, inputs.interval = counts[-1], min(max(interval, ends[0]), ends[1])
+    call_solver(solve, trial, counts)
+    for point in range(batch.n):
+        for column in range(len(counts)):
+            # Only a bar: the scans find this policy again, or a better one.
+            value = merit(trial, column, point) * (1.0 + MODEL_ACCURACY)
+            if value > best[point].value and not trial.flags[column, point]:
+                best[point].value, best[point].count = value, counts[column]
+                best[point].number, best[point].status = trial.x[X.interval, point], OK
 
 
 @helper
-def _narrow_to_long_blocks(inputs: Cursor, usual: int, scan_range: Cursor, best: Cursor) -> None:
-    """Leave open only where more than the usual periods might win."""
-    (rough, interval), shortest, longest = _rough_endless_block(inputs), math.inf, 0.0
-    if rough < ROUGH_MARGIN * -best.value:
-        shortest, longest = BELOW * interval, ABOVE_ROUGH * interval
-    if best.count == usual and best.number < math.inf:
-        shortest = min(shortest, BELOW * best.number)
-        longest = max(longest, ABOVE_BEST * best.number)
-    scan_range.quiet, scan_range.top, best.open = shortest, longest, longest > 0.0
+def _short_intervals(search: Search, least: float, most: float) -> None:
+    x, n, context, _, _ = search.batch
+    for point in range(n):
+        inputs, best = as_tile(Inputs, x)[point], search.best[point]
+        periods = most if is_free(context, X.periods) else inputs.periods
+        write(search.ranges[point], _first_range(inputs, periods, -best.value))
+        best.open, best.least, best.most = 1.0, least, most
+    run(search)
+
+
+@helper
+def _long_intervals(search: Search, least: float, most: float) -> None:
+    """They are dear to solve, so they are searched only where they could still win."""
+    solve, (x, n, context, _, _), line, ranges, _ = search
+    if not is_free(context, X.interval):
+        return
+    low, high = bounds(context, X.interval)
+    for point in range(n):
+        inputs, best, scan_range = as_tile(Inputs, x)[point], search.best[point], ranges[point]
+        searched = FIRST_TOP * scan_range.focus
+        scan_range.floor = searched * math.exp(-0.5 * scan_range.step)
+        useful = _longest_useful(inputs, -best.value)
+        scan_range.top = max(useful, searched * math.exp(scan_range.step))
+        scan_range.quiet, best.open = 0.0, searched < min(high, useful) and low < useful
+        best.least, best.most = least, most
+        if best.number == searched < high and best.status == AT_BOUND:
+            best.status, best.most = OK, max(most, best.count) if best.count < ENDLESS else most
+    run(Search(solve, search.batch, Line(*line[:-2], True, SMOOTH), ranges, search.best))
+    for point in range(n):
+        if search.best[point].number == ranges[point].top:
+            search.best[point].status = AT_BOUND
+
+
+@entry(SOLVE)
+def callback(batch: Batch, counts: np.ndarray) -> None:
+    """For `search_long`."""
+    x, n, context, out, _ = batch
+    low, high = bounds(context, X.periods)
+    for point in range(n):
+        inputs = as_tile(Inputs, x)[point]
+        if inputs.periods:
+            found = best_long_block(
+                unit_of(inputs), costs_of(inputs), inputs.interval, int(low) + USUAL_PERIODS, high
+            )
+            put_long(as_tile(Long, out, 0)[point], out, found)
+
+
+@allocator
+def _long_blocks(search: Search, usual: float) -> None:
+    (x, n, _, _, _), ranges, best = search.batch, search.ranges, search.best
+    for point in range(n):
+        write(ranges[point], _first_range(as_tile(Inputs, x)[point], ENDLESS, -best[point].value))
+        ranges[point].step, best[point].open = LONG_STEPS * ranges[point].step, 1.0
+        ranges[point].top = LONG_TOP * ranges[point].focus
+    rival = rival_of(search, new_tile(Best))
+    for point in range(n):
+        rival.best[point].value = best[point].value * (1.0 + LONG_DOUBT / usual)
+    search_long(rival, LONG_TIE, False)
+    for point in range(n):
+        own, long = best[point], rival.best[point]
+        near = long.value > own.value * (1.0 + LONG_DOUBT / long.count) if long.count else False
+        if near and long.status == AT_BOUND and not long.open:  # the march ended at its limit
+            own.status = AT_BOUND if own.status == OK else own.status
+            long.open = 1.0
+        # A long block that would rather be short is beaten by one that has been tried.
+        long.open *= near and usual + 1 < long.count < ENDLESS
+        if own.count == usual and own.number < math.inf and not long.open:
+            long.open, long.count, long.number = 1.0, own.count, own.number
+        long.value, long.trouble = -math.inf, 0.0
+        ranges[point].step /= LONG_STEPS
+    climb(rival)
+    keep_better(search, rival, LINE.tie)
+
+
+@allocator
+def _endless_block(search: Search) -> None:
+    rival = rival_of(search, new_tile(Best))
+    for point in range(search.batch.n):
+        rival.best[point].value, rival.best[point].far = search.best[point].value, 0.0
+    _short_intervals(rival, ENDLESS, ENDLESS)
+    _long_intervals(rival, ENDLESS, ENDLESS)
+    keep_better(search, rival, LINE.tie)
 
 
 @optimizer(LINE)
 def optimize(search: Search) -> None:
-    x, n, context, _, _ = search.batch
-    inputs, ranges, best = as_tile(Inputs, x), search.ranges, search.best
-    usual, most = count_limits(context, X.periods, USUAL_PERIODS, MOST_PERIODS)
-    moves, high = is_free(context, X.interval), bounds(context, X.interval)[1]
-    usual = usual if moves else most
+    _, n, context, _, _ = search.batch
+    (low, high), moves = count_range(context, LINE), is_free(context, X.interval)
+    usual = few = high if high - low < BOUNDED_PERIODS else low + USUAL_PERIODS - 1
+    if may_be_endless(context, LINE):
+        # A block of more long periods than these is as good as endless, but for its own cost.
+        usual, few = min(high, low + USUAL_PERIODS - 1), min(high, low + FEW_PERIODS - 1)
+    if moves and is_free(context, X.periods):
+        _probe(search, low, usual)
+    _short_intervals(search, low, usual)
+    _long_intervals(search, low, few)
     for point in range(n):
-        write(ranges[point], _first_range(inputs[point], usual or inputs[point].periods))
-    run(search, usual)
-
-    # Long intervals are dear to solve, so they are searched only where they could still win.
-    for point in range(n):
-        top, searched = _longest_useful(inputs[point], -best[point].value), ranges[point].top
-        best[point].open = moves and min(top, high) > searched
-        ranges[point].quiet, ranges[point].top = 0.5 * searched, top
-    run(search, usual)
-
-    if most > usual:  # so are long blocks
-        for point in range(n):
-            _narrow_to_long_blocks(inputs[point], usual, ranges[point], best[point])
-        run(search, most)
-
-    for point in range(n):
-        inside = most > usual and best[point].status != AT_BOUND
-        if inside and _endless_block_wins(search.batch, point, -best[point].value, most):
-            best[point].status = AT_BOUND
-        if moves and ranges[point].step == FINEST_STEP:  # the scan may have stepped over a dip
-            best[point].status = INACCURATE
+        if (
+            moves and search.ranges[point].step == FINEST_STEP
+        ):  # the scan may have stepped over a dip
+            search.best[point].trouble = 1.0
+    if may_be_endless(context, LINE):
+        _endless_block(search)
+    if usual < high:
+        _long_blocks(search, usual)
     finish(search)

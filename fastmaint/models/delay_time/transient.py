@@ -8,9 +8,9 @@ from fastmaint.compiler import Cursor, allocator, helper
 from fastmaint.kernels.binding import Results
 from fastmaint.kernels.interface import Context
 from fastmaint.kernels.transient import Amount, over_time, put_amount, put_status
-from fastmaint.numerics.panels import mass_before
+from fastmaint.numerics.panels import DEPTH, mass_before
 from fastmaint.status import INACCURATE
-from .accuracy import Unit, affordable, block_events, first_mesh, measures_of, unit_of
+from .accuracy import EXACT, Unit, affordable, block_events, first_mesh, measures_of, unit_of
 from .calendar_clock import calendar_clock
 from .declaration import DYNAMICS, MODEL
 from .formulas import KINDS, Events, FirstRenewal, first_renewal
@@ -56,7 +56,7 @@ def _within_block(
             longest = max(longest, int(periods[column]) + 1 if unsure[column] else 0)
         if longest == 0 or not affordable(unit, interval, m, longest):
             return events
-        mesh = Mesh(int(m), longest)
+        mesh = Mesh(int(m), longest, DEPTH)
         g, f = measures_of(unit, interval, mesh)
         if unit.on_age_clock:
             first = first_renewal(g, f, unit.detection, mesh)
@@ -92,7 +92,7 @@ def _curves(inputs: Cursor, context: Context, results: Results) -> None:
     events, block = _within_block(unit, interval, periods, unsure), np.zeros((1, KINDS))
     doubt = unsure
     if blocks[-1] > 0.0:
-        block, doubt = block_events(unit, interval, np.full(1, int(inputs.periods)))
+        block, doubt = block_events(unit, interval, np.full(1, int(inputs.periods)), EXACT)
     for column, time in enumerate(times):
         for amount in range(len(A)):
             total = blocks[column]

@@ -5,10 +5,11 @@ import math
 from fastmaint import domains
 from fastmaint.domains import FINITE, NON_NEGATIVE, POSITIVE, POSITIVE_OR_NEVER, Options
 from fastmaint.errors import InputError
-from fastmaint.models.contract import Call, Dynamics, Model, Needs, Output, Parameter, Term
+from fastmaint.models.contract import Call, Dynamics, Endless, Model, Needs, Output, Parameter, Term
 from fastmaint.models.units import MONEY, MONEY_RATE, PURE, RATE, TIME
 
 SPACING = Options(("growth", "free"))
+MOST_STAGES = 10_000
 GROWING = ("defect_rate", "shock_rate", "failure_rate", "repair_time", "interval")
 
 INCOME = (
@@ -54,7 +55,7 @@ MODEL = Model(
     reference="Liu Bao-you, Fang You-tong, Wei Jin-xiang and Wang Yong-liang (2007). Inspection-replacement "
               "policy of system under predictive maintenance. doi:10.1631/jzus.2007.A0495",
     parameters=(
-        Parameter("stages", "N", PURE, domains.count_up_to(10_000),
+        Parameter("stages", "N", PURE, domains.count_up_to(MOST_STAGES, endless=True),
                   "findings after which the unit is replaced", role="decision"),
         Parameter("interval", "u", TIME, POSITIVE_OR_NEVER,
                   "time between inspections", role="decision", by_element="may"),
@@ -103,9 +104,13 @@ MODEL = Model(
     },
     policy={"stages": 12, "interval": 20.7446},
     solve_seconds=lambda stages: 1e-8 + 4e-9 * stages,
-    search_seconds=1.5e-5,
+    search_seconds=5e-6,
     count="stages",
     count_limit=1000,
+    endless=Endless(
+        "repair after every finding, and replace only after a failure",
+        lambda given: given.get("interval_growth") == 1 and given.get("spacing") == "growth",
+    ),
     sequence="stage",
     rules=rules,
     dynamics=DYNAMICS,

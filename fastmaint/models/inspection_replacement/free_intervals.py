@@ -14,22 +14,27 @@ from fastmaint import status
 from fastmaint.compiler import WIDTH, Cursor, Mask, Real, Vec, allocator, formula, helper, inline
 from fastmaint.compiler.lanes import at_least, at_most, lane, largest, some, splat, where
 from fastmaint.compiler.tiles import TILE, as_tile, read, rows_of, vector, write
+from fastmaint.domains import ENDLESS
 from fastmaint.kernels.binding import inputs_of, rates_of, reader
-from fastmaint.kernels.interface import Batch, Context, bounds, is_free
+from fastmaint.kernels.interface import Context, bounds, is_free
+from fastmaint.kernels.search.line import count_range, may_be_endless
+from fastmaint.kernels.search.state import Search, tie_floor
 from fastmaint.models.shared.wear import Wear, stage
 from fastmaint.numerics.elementary import exp, log
 from fastmaint.numerics.special import GOLDEN
-from . import formulas
+from . import endless, formulas
+from .bounds import limits_for
 from .declaration import MODEL, SPACING
 from .formulas import Cycle, Growth, Prices
-from .stages import held_stage
+from .stages import held_stage, is_staged
 
 X, Inputs, Rates, RATES = MODEL.rows()[0], inputs_of(MODEL), rates_of(MODEL), len(MODEL.rates)
-FREE = SPACING.code("free")
+FREE, PLANNED_STAGES = SPACING.code("free"), MODEL.count_limit  # the second if no bound is known
 NARROWINGS, MOST_ROUNDS = 38, 200  # the first leaves 1e-8 of a bracket, where a peak is level
 # As rate × interval: beyond which no constant or no random interval is ever reached; and the shortest.
 LONGEST, LONGEST_RANDOM, SHORTEST = 40.0, 1e6, 1e-9
 SETTLED, ROUNDING = 1e-11, 1e-15  # of the income rate, and of the terms that it is a difference of
+CONVERGED = 1e-13  # share of each of a cycle's means
 LIMIT_WINS, WORTH_A_REPAIR = 1e-14, 1e-12  # relative margins, a little above the rounding of each
 
 
@@ -55,7 +60,7 @@ def longest(slow: Real, interval_cv: Real) -> Real:
     return where(interval_cv > 0.0, LONGEST_RANDOM, LONGEST) / slow
 
 
-_unit = reader(Unit, MODEL)
+_unit, _ageing_unit = reader(Unit, MODEL), reader(endless.Unit, MODEL)
 
 
 @inline
@@ -178,31 +183,68 @@ def _verdict(
     return status.AT_BOUND if edge else status.OK, stages
 
 
+@helper
+def _has_converged(plans: np.ndarray, unit: Unit, stages: Vec, cycle: Cycle) -> Mask:
+    """Whether the last tenth of the stages adds nothing."""
+    shorter, same = _forwards(plans, unit, 0.9 * stages), stages > 0.0
+    for index, whole in enumerate(cycle[2:]):
+        same &= whole - shorter[2:][index] <= CONVERGED * whole
+    return same
+
+
+@helper
+def _stages_to_plan(search: Search, at: int) -> Vec:
+    """Equal intervals have been searched, and what they earn bounds the stages that can pay."""
+    context, best = search.batch.context, vector(search.best, at)
+    inputs, (low, high) = (
+        vector(as_tile(Inputs, search.batch.x), at),
+        count_range(context, search.line),
+    )
+    if is_staged(context):
+        return splat(high)
+    unit = _ageing_unit(inputs, context)
+    most = limits_for(unit, _unit(inputs, context).prices, best.value, low).stages
+    most = where(most < math.inf, most, low - 1.0 + PLANNED_STAGES)
+    return at_most(where(endless.is_level(unit) & (best.count == ENDLESS), low, most), high)
+
+
 @allocator
-def best_intervals(batch: Batch, at: int, usual: int, widest: int) -> None:
-    """Optimise a vector's points of free spacing, over up to `usual` stages and if need be `widest`."""
-    x, n, context, out, flags = batch
-    inputs = vector(as_tile(Inputs, x), at)
-    unit = _unit(inputs, context)
-    least = most = at_least(inputs.stages, 1.0)
+def best_intervals(search: Search, at: int) -> None:
+    """Improve on the best equal intervals, for a vector's points of free spacing."""
+    (x, n, context, out, flags), line = search.batch, search.line
+    inputs, high = vector(as_tile(Inputs, x), at), 0.0
+    unit, free = _unit(inputs, context), inputs.spacing == FREE
+    open_ended = inputs.stages == ENDLESS
+    least = most = where(open_ended, PLANNED_STAGES, at_least(inputs.stages, 1.0))
     if is_free(context, X.stages):
-        least, most = splat((bounds(context, X.stages)[0], float(usual)))
+        (low, high), open_ended = count_range(context, line), splat(may_be_endless(context, line))
+        least, most = splat(low), where(free, _stages_to_plan(search, at), low)
     while True:
         plans = _tabulate(inputs, context, int(largest(most)))
         stages, cycle, unsettled = _iterate(plans, unit, context, least, most)
-        widen = (stages == most) & (most < widest)
+        long = most >= PLANNED_STAGES
+        converged = long & open_ended & _has_converged(plans, unit, stages, cycle)
+        widen = free & long & ~converged & (stages == most) & (most < high)
         if not some(widen):
             break
-        most = where(widen, widest, most)
+        most = where(widen, high, most)
+    income = formulas.income_rate(cycle, unit.prices)
     for point in range(at, min(at + WIDTH, n)):
-        policy, offset = as_tile(Inputs, x)[point], point - at
-        if policy.spacing == FREE:
-            count, low, high = lane((stages, least, most), offset)
-            verdict, reached = _verdict(plans, offset, int(count), int(low), int(high))
-            flags[0, point] = status.INACCURATE if lane(unsettled, offset) else verdict
-            write(as_tile(Rates, out, 0)[point], formulas.rates(lane(cycle, offset)))
+        policy, offset, equal = as_tile(Inputs, x)[point], point - at, search.best[point]
+        as_good = equal.value >= tie_floor(lane(income, offset), line.tie)
+        if policy.spacing != FREE or (equal.count == ENDLESS and as_good):
+            continue
+        count, fewest = lane((stages, least), offset)
+        verdict, reached = _verdict(plans, offset, int(count), int(fewest), int(high))
+        if lane(converged, offset) and verdict != status.NEVER:
+            verdict = status.NEVER if verdict == status.OK and high else verdict
+            policy.stages = ENDLESS
+        elif policy.stages != ENDLESS or high:
             policy.stages = reached
-            policy.interval = as_tile(Plan, plans, 0)[offset].wear.interval
-            for index in range(context.length):
-                plan = as_tile(Plan, plans, min(index, reached - 1))[offset]
-                out[0, RATES + index, point] = plan.wear.interval if index < reached else math.nan
+        doubt = lane(unsettled, offset) or (policy.stages > count and not lane(converged, offset))
+        flags[0, point] = status.INACCURATE if doubt else verdict
+        write(as_tile(Rates, out, 0)[point], formulas.rates(lane(cycle, offset)))
+        policy.interval = as_tile(Plan, plans, 0)[offset].wear.interval
+        for index in range(context.length):
+            plan = as_tile(Plan, plans, min(index, reached - 1))[offset]
+            out[0, RATES + index, point] = plan.wear.interval if index < reached else math.nan

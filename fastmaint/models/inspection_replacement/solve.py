@@ -11,11 +11,12 @@ from fastmaint.models.shared.wear import Wear, stage
 from fastmaint.status import INACCURATE, OK
 from . import formulas
 from .declaration import MODEL
+from .endless import endless_cycle
 from .formulas import Cycle, Growth, Rates, Uninspected
 from .stages import held_in_range
 
 # Rates start within 1e±100, and so may grow 1e40 times. At the fastest growth that takes 20 stages.
-LOG_ROOM, SAFE_STAGES, MOST_STAGES = 92.0, 20, 1e9
+LOG_ROOM, SAFE_STAGES, ALL_STAGES = 92.0, 20, 1e9
 NEGLIGIBLE = 1e-18  # share of a cycle's means, which no digit of them shows
 TINY = 1e-300
 
@@ -66,7 +67,7 @@ def _stop_growth(
     pace = splat(1.0)
     for factor in growth[:4]:
         pace = at_least(pace, at_least(factor, 1.0 / factor))
-    safe = int(min(LOG_ROOM / math.log(largest(pace)), MOST_STAGES))
+    safe = int(min(LOG_ROOM / math.log(largest(pace)), ALL_STAGES))
     return held, Safety(max(count, safe), status)
 
 
@@ -92,4 +93,5 @@ solve = recurrence(
     end=_end,
     element=_interval,
     objective=formulas.income_rate,
+    limit=endless_cycle,
 )

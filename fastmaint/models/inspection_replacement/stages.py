@@ -1,13 +1,13 @@
 """The inputs of any one stage, for the kernels that do not go through the stages in turn."""
 
-from fastmaint.compiler import Cursor, Real, at_least, at_most, formula, inline, where
+from fastmaint.compiler import Cursor, Real, at_least, at_most, formula, helper, inline, where
 from fastmaint.kernels.binding import element
-from fastmaint.kernels.interface import Context
+from fastmaint.kernels.interface import Context, elements
 from fastmaint.models.shared.wear import Wear
 from fastmaint.numerics.elementary import whole_power
-from .declaration import MODEL
+from .declaration import GROWING, MODEL
 
-X = MODEL.rows()[0]
+X, BY_STAGE = MODEL.rows()[0], tuple(MODEL.row[name] for name in GROWING)
 LOW, HIGH = 1e-140, 1e140  # where growth stops, so that a product of two rates still fits
 
 
@@ -16,6 +16,15 @@ def held_in_range(wear: Wear) -> Wear:
     defect, failure = at_most(wear.defect_rate, HIGH), at_most(wear.failure_rate, HIGH)
     shock, interval = at_most(wear.shock_rate, HIGH), at_least(wear.interval, LOW)
     return Wear(at_least(defect, LOW), shock, at_least(failure, LOW), interval)
+
+
+@helper
+def is_staged(context: Context) -> bool:
+    """Whether any input is given stage by stage."""
+    staged = False
+    for row in BY_STAGE:
+        staged |= elements(context, row) > 0
+    return staged
 
 
 @inline

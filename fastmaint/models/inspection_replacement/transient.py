@@ -11,7 +11,7 @@ from fastmaint.kernels.transient import by_inversion
 from fastmaint.numerics import laplace_inversion as laplace
 from fastmaint.numerics.jumps import FIXED_CV, Graph, link, new_graph
 from fastmaint.numerics.laplace_inversion import Process, gamma_transform, log1p, survival_gap
-from .declaration import DYNAMICS, MODEL
+from .declaration import DYNAMICS, MODEL, MOST_STAGES
 from .stages import HIGH, held_stage
 
 A = DYNAMICS.positions()
@@ -77,22 +77,22 @@ class Unit(NamedTuple):
 
 
 @allocator
-def _stages(inputs: Cursor, context: Context) -> np.ndarray:
-    """Those that can be reached in time."""
-    stages: Any = np.empty(int(inputs.stages), STAGE)
+def _stages(inputs: Cursor, context: Context) -> tuple[np.ndarray, bool]:
+    """Those that can be reached in time, and whether there was room for them all."""
+    stages: Any = np.empty(int(min(inputs.stages, MOST_STAGES)), STAGE)
     reach = 1.0
     for index, stage in enumerate(stages):
         (stage.defect, stage.shock, stage.failure, u), pause = held_stage(inputs, context, index)
         a, stage.interval = stage.defect + stage.shock, min(u, HIGH)
-        stage.last = index + 1 == len(stages)
+        stage.last = index + 1 == inputs.stages
         stage.stays = math.exp(-a * stage.interval)
         stage.turns = stage.defect * survival_gap(a, stage.failure, stage.interval)
         stage.stop = inputs.replacement_time if stage.last else pause
         # By Chernoff's bound, the next stage starts in time with at most e times this chance.
         reach *= stage.defect / (a + 1.0 / context.times[-1])
         if reach < UNREACHED:
-            return stages[: index + 1]
-    return stages
+            return stages[: index + 1], True
+    return stages, inputs.stages <= MOST_STAGES
 
 
 @allocator
@@ -126,10 +126,10 @@ def _rhythm(unit: Unit) -> float:
 
 @allocator
 def _describe(inputs: Cursor, context: Context) -> tuple[Process, bool]:
-    stages = _stages(inputs, context)
+    stages, whole = _stages(inputs, context)
     unit = Unit(stages, inputs.replacement_time, inputs.interval_cv, inputs.duration_cv)
     roughness = max(unit.interval_cv, unit.stop_cv, 1.0)
-    return Process(unit, len(unit.stages), _graph(unit), SHARES, _rhythm(unit), roughness), True
+    return Process(unit, len(unit.stages), _graph(unit), SHARES, _rhythm(unit), roughness), whole
 
 
 solve = by_inversion(MODEL, _describe)

@@ -1,11 +1,9 @@
 """The inputs, outputs and example of `sequential_inspection`."""
 
-import math
-
 from fastmaint.distributions import TIMES
 from fastmaint.domains import NON_NEGATIVE, POSITIVE_OR_NEVER, Options, between, count_up_to
 from fastmaint.errors import InputError
-from fastmaint.models.contract import Call, Dynamics, Model, Needs, Output, Parameter, Term
+from fastmaint.models.contract import Call, Dynamics, Endless, Model, Needs, Output, Parameter, Term
 from fastmaint.models.units import MONEY, MONEY_RATE, PURE, RATE, TIME
 
 SPACING = Options(("recursive", "periodic"))
@@ -35,8 +33,6 @@ def rules(call: Call) -> Needs:
         raise InputError(
             "a transient needs interval_cv = 0; simulate random intervals with a horizon"
         )
-    if call.reaches("inspections", math.inf) and (recursive or own or "schedule" in call.asked):
-        raise InputError('inspections = inf needs spacing = "periodic", and has no schedule output')
     priced = "cost_rate" in call.asked or any(call.has(name) for name in PRICES)
     unused = {"schedule"} | ({"first_interval"} if own else set()) | (set() if priced else PRICES)
     if not (call.objective == "cost_rate" and recursive and not call.has("first_interval")):
@@ -99,9 +95,11 @@ MODEL = Model(
     },
     policy={"inspections": 3, "first_interval": 0.1288},
     solve_seconds=lambda inspections: 3e-8 + 3e-8 * min(inspections, 2000),
-    search_seconds=3e-4,
+    search_seconds=1e-4,
     count="inspections",
     count_limit=1000,
+    endless=Endless("never do preventive maintenance", lambda given: given.get("spacing") == "periodic"),
+    derived=("spacing", "recursive"),
     sequence="inspection",
     rules=rules,
     dynamics=DYNAMICS,

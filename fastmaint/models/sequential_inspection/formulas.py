@@ -60,6 +60,17 @@ class Stops(NamedTuple):
     preventive_time: Real  # r_s
 
 
+class Prices(NamedTuple):
+    inspection_cost: Real
+    downtime_cost: Real
+    repair_cost: Real
+    preventive_cost: Real
+
+
+class Age(NamedTuple):
+    preventive_age: Real
+
+
 class Rates(NamedTuple):
     availability: Real
     downtime_share: Real
@@ -86,6 +97,20 @@ def rates(up: Real, span: Real, looks: Real, alive: Real, stops: Stops) -> Rates
     cycles = 1.0 / (span + stopped)
     down = span - up + stopped
     return Rates(up * cycles, down * cycles, looks * cycles, (1.0 - alive) * cycles, alive * cycles)
+
+
+@formula
+def merit(rates: Rates, prices: Prices, priced: bool) -> Real:
+    """The objective, such that more is better."""
+    cost = (
+        prices.inspection_cost * rates.inspection_frequency
+        + prices.downtime_cost * rates.downtime_share
+    )
+    cost += (
+        prices.repair_cost * rates.repair_frequency
+        + prices.preventive_cost * rates.preventive_frequency
+    )
+    return -cost if priced else rates.availability
 
 
 @formula

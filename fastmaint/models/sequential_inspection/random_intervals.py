@@ -1,7 +1,6 @@
 """What the recurrence leaves out, a point at a time: random intervals (equation 2), and an endless count."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,14 +8,15 @@ from fastmaint.compiler import WIDTH, Cursor, Real, allocator, formula, helper, 
 from fastmaint.compiler.lanes import load, total
 from fastmaint.distributions import CODES, gamma
 from fastmaint.distributions.life import Given, Life, hazards, life_at, log_width, mean, uptime
+from fastmaint.domains import ENDLESS
 from fastmaint.kernels.binding import Results, Status, element, put
 from fastmaint.kernels.drivers import each_point
 from fastmaint.kernels.interface import Context, elements
-from fastmaint.models.contract import ENDLESS
 from fastmaint.numerics.elementary import exp
 from fastmaint.status import INACCURATE, INVALID, OK
 from .declaration import MODEL, PERIODIC
-from .formulas import Rates, Stops, rates
+from .endless import COUNTLESS, endless_limit
+from .formulas import Age, Rates, Stops, offset_in_use, rates
 
 SCHEDULE, GAMMA = MODEL.row["schedule"], CODES["gamma"]
 STEPS = np.arange(float(WIDTH))
@@ -26,11 +26,9 @@ DEPTH, NODES_A_WIDTH = 36.0, 3.5  # with which the trapezoid rule reaches the la
 # A mixture's terms reach this many standard deviations, and this many of the longest interval, further.
 MOST_TERMS, DEVIATIONS, INTERVALS = 200_000, 9.0, 40.0
 LARGE = 1e200  # a weight, at which all are scaled down
-LEAST_TERMS, TERMS_A_WIDTH = 2000, 200.0  # of an endless sum, before its remainder is smooth enough
-
-
-class Age(NamedTuple):
-    preventive_age: Real
+# Of an endless sum, before its remainder is smooth enough; random intervals take this many times more.
+LEAST_TERMS, TERMS_A_WIDTH, RANDOM_TERMS = 60.0, 40.0, 8.0
+STRAIGHT = 1e-11  # the share of that sum which its third difference may have there
 
 
 @formula
@@ -107,8 +105,10 @@ def _after_periods(life: Life, interval: float, cv: float, count: int) -> tuple[
 def _endless_looks(life: Life, interval: float, cv: float) -> float:
     """The mean inspections until one finds a failure: a sum, then its Euler-Maclaurin remainder."""
     looks, before, alive, done = 0.0, 1.0, 1.0, 0
-    terms = LEAST_TERMS + int(TERMS_A_WIDTH / log_width(life))
-    while done < terms:
+    terms = (LEAST_TERMS + TERMS_A_WIDTH / log_width(life)) * (
+        1.0 + RANDOM_TERMS * (cv > EXACT_CV) * max(cv, 1.0)
+    )
+    while done < terms or (before - alive) ** 3 > STRAIGHT * alive * alive * looks:
         if cv <= EXACT_CV:
             survival = exp(-hazards(life, (done + 1 + load(STEPS, 0)) * interval)[0])
             looks += alive + total(survival) - lane(survival, WIDTH - 1)
@@ -118,9 +118,36 @@ def _endless_looks(life: Life, interval: float, cv: float) -> float:
             alive = _after_periods(life, interval, cv, done)[0]
         if alive * done < NEGLIGIBLE:
             return looks
-    up = _after_periods(life, interval, cv, done)[1]
-    rest = (mean(life) - up) / interval + 0.5 * (1.0 + cv**2) * alive
-    return looks + rest + (1.0 - cv**4) * (before - alive) / 12.0
+    up, after = (
+        _after_periods(life, interval, cv, done)[1],
+        _after_periods(life, interval, cv, done + 1)[0],
+    )
+    rest = (min(mean(life), COUNTLESS) - up) / interval + 0.5 * (1.0 + cv**2) * alive
+    return looks + rest + (1.0 - cv**4) * (before - after) / 24.0
+
+
+@allocator
+def _solve_endless(unit: Cursor, life: Life, stops: Stops, results: Results, column: int) -> None:
+    interval, out, length = unit.first_interval, results.batch.out, results.batch.context.length
+    found, age, accurate, gaps = (
+        Rates(0.0, 1.0, 0.0, 0.0, 0.0),
+        math.inf,
+        True,
+        np.full(length, interval),
+    )
+    if unit.spacing != PERIODIC and interval < math.inf:
+        offset, gaps = (
+            offset_in_use(unit.recursion_offset, unit.inspection_time),
+            np.full(length, math.nan),
+        )
+        found, age, _, accurate = endless_limit(life, interval, offset, stops, gaps)
+    elif interval < math.inf:
+        looks = _endless_looks(life, interval, unit.interval_cv)
+        found = rates(min(mean(life), COUNTLESS), looks * interval, looks, 0.0, stops)
+    put(results, column, (found, Age(age)))
+    results.batch.flags[column, results.at] = OK if accurate else INACCURATE
+    for index in range(length):
+        out[column, out.shape[1] - length + index, results.at] = gaps[index]
 
 
 @allocator
@@ -130,15 +157,10 @@ def _solve_point(unit: Cursor, counts: np.ndarray, context: Context, results: Re
     means = np.empty(elements(context, SCHEDULE))
     done, up, span, looks, alive, accurate = 0, 0.0, 0.0, 0.0, 1.0, True
     for column, count in enumerate(counts):
-        if unit.spacing != PERIODIC and not len(means):
-            if count == ENDLESS or cv > 0.0:
-                put(results, column, (Status(INVALID),))
+        if unit.spacing != PERIODIC and not len(means) and cv > 0.0:
+            put(results, column, (Status(INVALID),))
         elif count == ENDLESS:
-            endless = Rates(0.0, 1.0, 0.0, 0.0, 0.0)
-            if interval < math.inf:
-                all_looks = _endless_looks(life, interval, cv)
-                endless = rates(mean(life), all_looks * interval, all_looks, 0.0, stops)
-            put(results, column, (endless, Age(math.inf)))
+            _solve_endless(unit, life, stops, results, column)
         elif cv > EXACT_CV and interval != math.inf:
             while done < count:
                 gap = element(unit, context, SCHEDULE, done) if len(means) else interval

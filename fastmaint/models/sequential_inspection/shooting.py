@@ -44,12 +44,17 @@ def _with_gap(walk: Walk, gap: Vec) -> Walk:
 
 
 @inline
-def _spread(low: float, high: float) -> Vec:
+def spread(low: float, high: float) -> Vec:
     return low + (high - low) * load(ACROSS, 0)
 
 
 @inline
-def _last_before(long: Mask) -> int:
+def trial_intervals(low: float, high: float) -> Vec:
+    return low * exp(spread(0.0, math.log(high / low))) if high > WIDE * low else spread(low, high)
+
+
+@inline
+def last_before(long: Mask) -> int:
     """The lane before the first that is too long, kept off the last lane."""
     index = 0
     while index < WIDTH - 2 and not lane(long, index + 1):
@@ -64,15 +69,14 @@ def critical_interval(
     """The least T₁ whose schedule gets well into the tail without collapsing, and the relative
     change in it that visibly moves the schedule's end."""
     while True:
-        wide = high > WIDE * low
-        first = low * exp(_spread(0.0, math.log(high / low))) if wide else _spread(low, high)
+        first = trial_intervals(low, high)
         walk, open_ended = splat(start(first)), first > 0.0
         for _ in range(count):
             open_ended = walk.interval.gap > 0.0
             if not some(open_ended & (walk.hazard.cumulative < UNDERFLOWN)):
                 break
             walk = advance(life, walk, offset)
-        index = _last_before(open_ended & (walk.hazard.cumulative > IN_TAIL))
+        index = last_before(open_ended & (walk.hazard.cumulative > IN_TAIL))
         low, high = lane(first, index), lane(first, index + 1)
         apart = lane(walk.hazard.cumulative, index + 1) - lane(walk.hazard.cumulative, index)
         if not (apart > 1.0 and high - low > 2.0 * FINEST * low):
@@ -102,10 +106,10 @@ def _pin_gap(life: Life, walk: Walk, offset: Vec, left: int, ending: Ending) -> 
     reach = AGREEMENT * lane(walk.place.age + walk.interval.gap, 0)
     low, high, found = max(guess - reach, 0.0), guess + reach, False
     while high - low > ADJACENT * (lane(walk.place.age, 0) + high):
-        gaps = _spread(low, high)
+        gaps = spread(low, high)
         late = _ends_late(life, _with_gap(walk, gaps), offset, left, ending)
         if found or (lane(late, WIDTH - 1) and not lane(late, 0)):
-            index = _last_before(late)
+            index = last_before(late)
             low, high, found = lane(gaps, index), lane(gaps, index + 1), True
         elif low == 0.0 and lane(late, 0):  # the remaining inspections all fall here
             return 0.0, 0.0

@@ -9,16 +9,16 @@ from fastmaint.compiler import WIDTH, Real, formula, helper, some, where
 from fastmaint.compiler.entries import entry
 from fastmaint.compiler.tiles import as_tile, vector
 from fastmaint.distributions.life import Life, traits, uptime
+from fastmaint.domains import ENDLESS
 from fastmaint.kernels.binding import Status, inputs_of
 from fastmaint.kernels.drivers import Step, recurrence
 from fastmaint.kernels.interface import SOLVE, Batch
-from fastmaint.models.contract import ENDLESS
 from fastmaint.numerics.elementary import exp
 from fastmaint.status import INACCURATE, OK
 from . import formulas
 from .declaration import MODEL, PERIODIC
-from .formulas import Hazard, Interval, Place, Rates, Stops, Survival, Walk
-from .random_intervals import GONE, Age, solve_rest
+from .formulas import Age, Hazard, Interval, Place, Rates, Stops, Survival, Walk
+from .random_intervals import GONE, solve_rest
 
 NEGLIGIBLE = 1e-40  # an interval's share of the cycle, from which on no later one can count
 ROUNDING, ACCURACY = 2.0**-52, MODEL.accuracy

@@ -19,11 +19,14 @@ from fastmaint.numerics.elementary import decay, log1p
 EQUAL_RATES = 1e-20  # the relative gap that stands in for none
 CONSTANT = 1e-100  # a squared coefficient of variation that is too small to divide by
 SHORT = 2e-3  # rate × interval, below which six terms of a series beat the closed form
-BRIEF = 1.5
-# (x / (1 - exp(-x)) - 1 - x / 2) / x² up to BRIEF, in falling powers of x²: a 50-digit Chebyshev interpolant.
-BEND = np.array([
-    -2.711465649897461e-13, 1.3145337688150872e-11, -5.279770732577854e-10, 2.0876296548902406e-08,
-    -8.267193149544822e-07, 3.306878299548534e-05, -0.0013888888888810534, 0.08333333333333319,
+BRIEF = 10.0
+# (x / 2) coth(x / 2) up to BRIEF, within 1e-14: a 50-digit rational interpolant, in falling powers of x².
+ABOVE = np.array([
+    70.96668988183285, 211790.01266821843, 148822552.02264678, 33221664474.14786, 2121645208873.4487,
+    17844780215242.945,
+])  # fmt: skip
+BELOW = np.array([
+    1.0, 9718.11729487189, 13045524.037558302, 5124398861.643467, 634580190936.5637, 17844780215242.945,
 ])  # fmt: skip
 
 
@@ -93,27 +96,38 @@ def _any_stage(wear: Wear, cv2: Real) -> Stage:
 
 
 @formula
+def _horner(coefficients: np.ndarray, s: Real, t: Real) -> tuple[Real, Real]:
+    """A polynomial at s, and its divided difference between s and t."""
+    value = coefficients[0] * s + coefficients[1]
+    slope = coefficients[0] * t + value
+    for k in range(2, len(coefficients) - 1):
+        value = value * s + coefficients[k]
+        slope = slope * t + value
+    return value * s + coefficients[len(coefficients) - 1], slope
+
+
+@formula
 def _brief_stage(wear: Wear) -> Stage:
-    """For a constant interval with x = a u and y = b u up to BRIEF, as good policies have.
+    """For a constant interval with y = b u up to BRIEF and x = a u up to half that, as fair policies have.
 
     With B(x) = x / (1 - exp(-x)), a stage needs only B(x) and (B(y) - B(x)) / (y - x). B is even but
-    for x / 2, so one short pass of Horner's rule gives both, with no exponential and no cancellation.
+    for x / 2, so Horner's rule gives both, with no exponential and little cancellation. They are
+    carried times the common denominator `scale`, so that one division serves all.
     """
     u = wear.interval
     x, y = (wear.defect_rate + wear.shock_rate) * u, wear.failure_rate * u
     x2, y2 = x * x, y * y
-    bend = BEND[0] * x2 + BEND[1]
-    slope = BEND[0] * y2 + bend
-    for k in range(2, len(BEND)):
-        bend = bend * x2 + BEND[k]
-        slope = slope * y2 + bend
-    at_x, slope = bend * x2 + (0.5 * x + 1.0), slope * (x + y) + 0.5
-    rest = at_x - x * slope
+    (above, d_above), (below, d_below) = _horner(ABOVE, x2, y2), _horner(BELOW, x2, y2)
+    below_y = below + d_below * (y2 - x2)
+    scale, even = below * below_y, above * below_y
+    slope = (d_above * below - above * d_below) * (x + y) + 0.5 * scale
+    half = 0.5 * x * scale
+    rest = even + half - x * slope
     at_y = rest + y * slope
-    inverse = 1.0 / (x * at_y)
-    defects, per_x = wear.defect_rate * u * inverse, at_y * inverse
+    inverse = 1.0 / (x * at_y * scale)
+    defects, per_x = wear.defect_rate * u * (scale * inverse), at_y * inverse
     finding = defects * rest
-    return Stage(finding, u * per_x, defects * u * slope, at_x * per_x - 1.0 + finding)
+    return Stage(finding, u * scale * per_x, defects * u * slope, (even - half) * per_x + finding)
 
 
 @formula
@@ -122,7 +136,7 @@ def stage(wear: Wear, cv2: Real) -> Stage:
 
     Each lane takes its own formula, so that its value does not depend on its neighbours.
     """
-    fast = at_least(wear.defect_rate + wear.shock_rate, wear.failure_rate)
+    fast = at_least(2.0 * (wear.defect_rate + wear.shock_rate), wear.failure_rate)
     brief = (fast * wear.interval <= BRIEF) & (cv2 == 0.0)
     if not some(~brief):
         return _brief_stage(wear)

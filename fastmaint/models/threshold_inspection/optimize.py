@@ -88,11 +88,11 @@ def optimize(search: Search) -> None:
     if is_free(context, X.threshold):
         search = Search(context.callback, *search[1:])
     _set_ranges(search.batch, ranges)
-    run(search, 0)
+    run(search)
     for point in range(n):
         # A unit that loses money may lose least by standing in inspection all the time.
         best[point].open, ranges[point].quiet = best[point].value < 0.0, 0.0
-    run(search, 0)
+    run(search)
     finish(search)
     for point in range(n):
         policy = as_tile(Inputs, x)[point]

@@ -1,0 +1,76 @@
+"""What a model's `cautions` may ask, and the cautions that several models share.
+
+That module has `TASKS`, the tasks that it speaks of, and `cautions(points)`, which yields sentences.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, Protocol
+
+import numpy as np
+
+from fastmaint.distributions import declared
+
+SUSPECTS = 8  # points that are solved to confirm a suspicion
+
+
+class Points(Protocol):
+    """Points of a call, in a row."""
+
+    @property
+    def objective(self) -> str | None: ...
+
+    @property
+    def bounds(self) -> Mapping[str, tuple[float, float]]:
+        """Of the decisions that are chosen."""
+
+    def family(self, name: str) -> str: ...
+
+    def value(self, name: str) -> np.ndarray:
+        """Of an input that is given element by element, the largest."""
+
+    def at(self, indices: Any) -> "Points": ...
+
+    def best(self, *outputs: str, **bounds: tuple[float, float]) -> Mapping[str, np.ndarray]: ...
+
+    def given(self, output: str, **policy: Any) -> np.ndarray:
+        """With these decisions. Each is a number, or has the points and more as its axes."""
+
+
+def numbers_of(points: Points, name: str) -> dict[str, np.ndarray]:
+    return {key: points.value(f"{name}_{key}") for key in declared(points.family(name)).numbers}
+
+
+def median(points: Points, name: str) -> np.ndarray:
+    numbers = {key: v[:1] if not v.strides[0] else v for key, v in numbers_of(points, name).items()}
+    return np.asarray(declared(points.family(name)).quantile(np.array(0.5), **numbers))
+
+
+def worst(points: Points, suspicion: np.ndarray) -> Points | None:
+    """The few points where it is highest, if it is above 0 anywhere."""
+    suspects = np.flatnonzero(suspicion > 0)
+    return (
+        points.at(suspects[np.argsort(-1.0 * suspicion[suspects], kind="stable")[:SUSPECTS]])
+        if suspects.size
+        else None
+    )
+
+
+def free_stops(points: Points, stops: list[str]) -> Iterator[str]:
+    """For an income, from which a stop takes only what the unit would have earned."""
+    loss = -points.given("income_rate", interval=math.inf)
+    stopping = sum(points.value(name) for name in stops) > 0
+    if suspects := worst(
+        points,
+        np.where(stopping, loss / (loss + abs(points.value("normal_income"))) * (loss > 0), 0),
+    ):
+        best = suspects.best("income_rate", "normal_availability", "abnormal_availability")
+        working = (best["normal_availability"] + best["abnormal_availability"])[
+            best["income_rate"] <= 0
+        ]
+        if working.size:
+            yield (
+                "Stops are free in this model: they only forgo income. Where no policy makes a profit, "
+                f"standing still looks good, and a best policy here works for {working.min():.2g} of the "
+                "time. Set normal_income and abnormal_income to what working time is worth."
+            )
