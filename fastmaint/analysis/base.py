@@ -11,8 +11,9 @@ import numpy as np
 import xarray as xr
 
 from fastmaint import models
-from fastmaint.engine import dataset, threads
+from fastmaint.engine import cautions, dataset, threads
 from fastmaint.engine.compute import aligned, compute
+from fastmaint.engine.held_times import derives
 from fastmaint.errors import AnalysisWarning, InputError, refusal
 from fastmaint.inputs import uncertain, values
 from fastmaint.inputs.problem import Problem, part_of, prepare
@@ -88,6 +89,7 @@ class Analysis(ProblemJob):
         compute(part_of(self.problem, dict.fromkeys(self.problem.sizes, slice(0, 1))), 1)
 
     def result(self, client: Any = None) -> xr.Dataset:
+        cautions.warn(self.problem, stacklevel=3)
         result = in_memory(self, client)
         self.warn(0)
         warn_of_notes(result)
@@ -184,7 +186,7 @@ def problem_for(request: Request, task: str, spreads: Spreads | None = None) -> 
         names = (*first, *problem.bounds)
     elif problem.sequences or not names:
         raise InputError("an analysis needs outputs that are one number each, and are not inputs")
-    return dataclasses.replace(problem, outputs=names, length=0)
+    return cautions.added(dataclasses.replace(problem, outputs=names, length=0))
 
 
 def numbers_only(problem: Problem) -> Problem:
@@ -205,6 +207,13 @@ def sensitivity_labels(problem: Problem, units: Mapping[str, str], inputs: Itera
 def listed_names(names: Iterable[str] | None, default: list[str]) -> list[str]:
     """An argument that is several names, one name, or None."""
     return default if names is None else [names] if isinstance(names, str) else list(names)
+
+
+def held_settings(problem: Problem, planned: Mapping[str, float]) -> dict[str, Any]:
+    """Which inputs a policy's times are planned for, where they are held."""
+    if problem.task != "evaluate" or not derives(problem).any():
+        return {}
+    return {"held": "times"} | {f"planned_{name}": value for name, value in planned.items()}
 
 
 def spread_settings(spreads: Spreads) -> dict[str, str]:

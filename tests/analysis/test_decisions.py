@@ -7,7 +7,7 @@ from scipy import optimize
 import fastmaint as fm
 from fastmaint.models import MODELS
 
-IR = "inspection_replacement"
+IR, SEQUENTIAL = "inspection_replacement", "sequential_inspection"
 PAYS = {"onset_scale": 160, "inspection_cost": 100, "repair_cost": 1500, "failure_cost": 60000}
 COSTS = {"inspection_cost": 1, "downtime_cost": 500, "repair_cost": 90, "preventive_cost": 5}
 # A change to the example, the uncertain inputs, and a dense grid of policies.
@@ -51,6 +51,8 @@ CASES = {
 def test_robust_policies_beat_a_dense_grid_and_their_regrets_are_true(model):
     (change, uncertain, grid), declared = CASES[model], MODELS[model]
     p, name = fm.example(model) | change, declared.objectives[0]
+    if model == SEQUENTIAL:  # `test_held_times` has the recursive spacing
+        p |= {"spacing": "periodic"}
     result = fm.robust(model, p, uncertain, current=declared.policy, samples=32, seed=1)
     p |= fm.sample(model, uncertain, 32, seed=1)
     best, sign = fm.optimize(model, p)[name], 1 if declared.output[name].goal == "max" else -1
@@ -65,6 +67,67 @@ def test_robust_policies_beat_a_dense_grid_and_their_regrets_are_true(model):
     np.testing.assert_allclose(result[name], own.mean("sample"), atol=slack)
     np.testing.assert_allclose(result.worst_regret, (sign * (best - own)).max("sample"), atol=slack)
     assert abs(result.value_of_information - sign * (best - own[{"policy": 0}]).mean()) <= slack
+
+
+def weibull(shape, scale):
+    return {"family": "weibull", "shape": shape, "scale": scale}
+
+
+def delay_costs(*costs):
+    names = ["inspection_cost", "repair_cost", "failure_cost", "replacement_cost"]
+    return dict(zip(names, costs, strict=True))
+
+
+RARE = delay_costs(20, 1000, 20000, 8000) | {
+    "onset": {"family": "exponential", "mean": 3650},
+    "delay": {"family": "exponential", "mean": 30},
+}
+
+
+def test_the_best_compromise_lies_far_from_every_samples_own_optimum():
+    p = {"lifetime": weibull(7, 1000), "spacing": "periodic"}
+    p |= {"inspection_time": 0.94, "repair_time": 32, "preventive_time": 28}
+    found = fm.robust(SEQUENTIAL, p, {"lifetime_scale": (400, 1900)}).sel(policy="minimax")
+    assert (found.worst_regret <= 0.033, round(found.first_interval.item())) == (True, 27)
+    p = {"onset": weibull(6, 100), "delay": weibull(2, 34)} | delay_costs(40, 500, 10000, 500)
+    found = fm.robust("delay_time", p, {"onset_scale": (60, 220)}, samples=64).sel(policy="minimax")
+    assert (found.worst_regret <= 3.34, round(found.interval.item())) == (True, 9)
+    bounded = fm.robust(
+        "delay_time", p, {"onset_scale": (60, 220)}, samples=64, bounds={"periods": (1, 20)}
+    )
+    assert bounded.periods[1] <= 20
+    assert bounded.worst_regret[1] > found.worst_regret
+
+
+def test_robust_searches_all_of_bounds_that_are_wider_than_the_default():
+    p = {"lifetime": weibull(2, 1e-7), "preventive_cost": 1, "failure_cost": 10}
+    uncertain, bounds = {"failure_cost": (5, 15)}, {"age": (1e-20, 1e20)}
+    found = fm.robust("age_replacement", p, uncertain, samples=64, bounds=bounds)
+    mean = fm.sample("age_replacement", uncertain, 64)["failure_cost"].mean()
+    best = fm.optimize("age_replacement", p | {"failure_cost": mean})
+    assert float(found.age[0]) == pytest.approx(float(best.age), rel=1e-4)
+
+
+def test_break_even_and_near_optimal_beside_an_endless_count():
+    found = fm.break_even("delay_time", RARE, "inspection_cost")
+    assert (float(found.break_even), status_of(found)) == (pytest.approx(154.8, abs=0.05), "ok")
+    near = fm.near_optimal("delay_time", RARE, 1)
+    assert (near.periods, near.periods_high, status_of(near)) == (np.inf, np.inf, "never")
+    ends = {"periods": np.inf, "interval": [float(near.interval_low), float(near.interval_high)]}
+    costs = fm.evaluate("delay_time", RARE | ends).cost_rate
+    np.testing.assert_allclose(costs, 1.01 * near.cost_rate, rtol=1e-5)
+
+
+def test_sensitivity_beside_an_endless_count():
+    found = fm.elasticities("delay_time", RARE, ["inspection_cost"], task="optimize").elasticity
+    best = fm.optimize("delay_time", RARE | {"inspection_cost": 20 * np.exp([-0.01, 0.01])})
+    for name in ("interval", "cost_rate"):
+        slope = np.diff(np.log(best[name])).item() / 0.02
+        assert found.sel(output=name).item() == pytest.approx(slope, rel=2e-3)
+    uncertain = {"inspection_cost": (10, 40), "replacement_cost": (7000, 9000)}
+    options = {"task": "optimize", "samples": 512, "outputs": ["interval"]}
+    shares = fm.sobol("delay_time", RARE, uncertain, **options).total_order
+    np.testing.assert_allclose(shares.squeeze(), [1, 0], atol=0.1)
 
 
 def test_uncertain_prices_give_the_policy_of_their_mean():

@@ -22,6 +22,7 @@ from fastmaint.inputs.cases import given
 from fastmaint.inputs.problem import Problem
 from fastmaint.inputs.slots import slots_of
 from fastmaint.models.contract import Model
+from fastmaint.models.policies import is_endless
 from fastmaint.storage.chunk_grid import Arrays
 
 SCAN = 49  # values that are tried before the bisection
@@ -64,7 +65,9 @@ class BreakEven(BlockAnalysis):
 
         def pays(trials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             found = compute_with(problem, {self.name: trials}, workers)
-            return (found["status"] != status.NEVER) & (found[decision] != idle), found["status"]
+            never = found["status"] == status.NEVER
+            acts = ~never | is_endless(problem.model, problem.bounds, found)
+            return acts & (found[decision] != idle), found["status"]
 
         def as_below(value: np.ndarray) -> np.ndarray:
             paying, flags[...] = pays(value)
@@ -80,7 +83,7 @@ class BreakEven(BlockAnalysis):
         distance = abs(np.arange(SCAN - 1) + 0.5 - own_place)
         place, found = np.where(flips, distance, np.inf).argmin(axis=-1), flips.any(axis=-1)
         below, low = at(paying, place), at(scan, place)
-        value = bisect(as_below, low, np.where(found, at(scan, place + 1), low), False)
+        value = bisect(as_below, low, np.where(found, at(scan, place + 1), low))
         worst = np.maximum(flags, np.maximum(at(states, place), at(states, place + 1)))
         worst = np.where(worst > status.NEVER, worst, np.where(found, status.OK, status.AT_BOUND))
         in_domain = values.holds(slots_of(problem)[self.name].domain, own)

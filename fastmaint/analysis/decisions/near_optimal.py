@@ -26,6 +26,7 @@ from fastmaint.storage.chunk_grid import Arrays, Region
 
 PERCENT = Range(1e-4, 100, "a number from 0.0001 to 100")
 FIRST_STRIDE, GROWTH = 0.02, 1.5  # of the steps away from the best value, on a log scale
+FIRST_COUNTS, MORE_COUNTS = 16, 4  # that are tried at once, and the factor to the next try
 FAR = 1e3  # times the longest time among the inputs, which stands for a best value of inf
 
 
@@ -62,6 +63,11 @@ class NearOptimal(BlockAnalysis):
         objective, sign, flags = str(problem.objective), sign_of(problem), best["status"].copy()
         floor = sign * best[objective] - self.percent / 100 * abs(best[objective])
         for name in self.movable:
+            if name == problem.model.count:
+                ends = _count_range(problem, best, floor, workers)
+                best[f"{name}_low"], best[f"{name}_high"], unsure = ends
+                flags[unsure] = status.INACCURATE
+                continue
 
             def is_near(value: np.ndarray, name: str = name) -> np.ndarray:
                 policy = {n: best[n] for n in problem.bounds} | {name: value}
@@ -76,16 +82,52 @@ class NearOptimal(BlockAnalysis):
         return best | {"status": flags}
 
 
+def _count_range(
+    problem: Problem, best: Arrays, floor: np.ndarray, workers: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Its two ends, and where they are in doubt. One solve gives all counts up to a limit, which grows
+    until each range has ended, or has gone on for long towards an endless count that is near too."""
+    name, fixed, objective = (
+        str(problem.model.count),
+        at_given_policy(problem),
+        str(problem.objective),
+    )
+    (low, high), own, slots = problem.bounds[name], best[name][..., None], slots_of(problem)
+    largest, size, going = min(high, slots[name].domain.high), FIRST_COUNTS, ~np.isnan(floor)
+    ends, unsure = np.full((2, *floor.shape), np.nan), np.zeros(floor.shape, bool)
+    while going.any():
+        top = min(low + size - 1, largest)
+        counts = np.append(np.arange(low, top + 1), [np.inf] * (high == np.inf))
+        # An interval of inf spares the points that are done their solves.
+        others = (n for n in problem.bounds if n != name)
+        policy = {
+            n: np.where(going | (not slots[n].domain.endless), best[n], np.inf)[..., None]
+            for n in others
+        }
+        found = compute_with(fixed, policy | {name: counts[(None,) * floor.ndim]}, workers)
+        near = (sign_of(problem) * found[objective] >= floor[..., None]) | (counts == own)
+        last = np.where(~near & (counts < own), counts, low - 1).max(axis=-1)
+        first = np.where(~near & (counts > own), counts, np.nan)
+        first = np.fmin.reduce(first, axis=-1)
+        open_ended = np.isnan(first) & (high == np.inf)
+        open_ended &= MORE_COUNTS * np.where(np.isinf(own[..., 0]), last, own[..., 0]) <= top
+        done = going & ((first <= top) | open_ended | (top == largest))
+        least = np.where(last == largest, np.inf, last + 1)
+        ends = np.where(
+            done, [least, np.where(np.isnan(first), high, np.minimum(first - 1, top))], ends
+        )
+        unsure |= done & (near & (found["status"] == status.INACCURATE)).any(axis=-1)
+        going, size = going & ~done, MORE_COUNTS * size
+    return ends[0], ends[1], unsure
+
+
 def _edge(
     problem: Problem, name: str, best: np.ndarray, direction: int, is_near: Callable
 ) -> np.ndarray:
     """Step away from the best value in growing strides until the objective is too poor, then close in."""
     domain = slots_of(problem)[name].domain
     limit = problem.bounds[name][direction > 0]
-    if name == problem.model.count and limit == math.inf:
-        limit = problem.largest_count()
     start = np.where(np.isinf(best) & (domain.low >= 0), FAR * longest_time(problem), best)
-    start = np.minimum(start, problem.largest_count()) if domain.whole else start
     going = np.isfinite(start) & is_near(start)
     good, bad, stride, moved = start, start, FIRST_STRIDE, going
     while going.any() and stride < math.log(REACH) * 3:
@@ -93,14 +135,13 @@ def _edge(
             trial = start * math.exp(direction * stride)
         else:
             trial = start + np.maximum(abs(start), 1) * math.sinh(direction * stride)
-        trial = direction * np.ceil(direction * trial) if domain.whole else trial
         trial = np.where(going, direction * np.minimum(direction * trial, direction * limit), good)
         near = is_near(trial)
         good, bad = np.where(going & near, trial, good), np.where(going, trial, bad)
         going, stride = going & near, GROWTH * stride
         if not (going & (good != limit)).any():
             break
-    return np.where(going, limit, np.where(moved, bisect(is_near, good, bad, domain.whole), best))
+    return np.where(going, limit, np.where(moved, bisect(is_near, good, bad), best))
 
 
 def prepare(request: Request, percent: Any) -> NearOptimal:

@@ -1,241 +1,324 @@
 """The policy with the least expected regret, or the minimax regret, over many scenarios.
 
-The scenarios' own best policies show where to look. A grid over that region gives each count its
-peaks, and boxes shrink around every peak that could still be the best.
+A grid covers all the policies that `policy_space` cannot exclude. A cell of it, at one count, holds
+no regret below its lowest corner less its second differences, be it smooth or cut by a kink or a step.
+The cells that could beat the best so far are divided until none is left.
 """
 
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from fastmaint import status
+from fastmaint.analysis.decisions import policy_space
+from fastmaint.analysis.decisions.policy_space import Axis
+from fastmaint.analysis.decisions.scenarios import MEAN, WORST, Choice, Scenarios
 from fastmaint.engine.dataset import option_names
-from fastmaint.engine.what_if import at_given_policy, compute_with, value_of
-from fastmaint.inputs.problem import Problem
 from fastmaint.inputs.slots import slots_of
-from fastmaint.runs.sweep import sign_of
 
-Measure = Callable[..., np.ndarray]  # np.mean or np.max
-MOST_VALUES, MOST_BOXES, MOST_ROUNDS = 1 << 22, 40, 200
-GRID = {1: 65, 2: 25}  # points along each decision, by how many decisions there are; 9 for more
-MARGIN = 8  # the factor by which the search goes beyond the scenarios' own optima
-SHRINK, LEAST_BOX = 2.5, 1e-7  # a box's, in a round; and its least size, in cells of the grid
-# Shares of the model's accuracy within which regrets tie: among boxes, and against a decision of inf.
-BOX_TIE, INFINITE_TIE = 1e-3, 1e-2
-CREASE_ROUNDS = 8
-
-
-class Axis(NamedTuple):
-    """A decision that is a number, on the scale on which it is searched."""
-
-    name: str
-    logarithmic: bool
-    low: float  # the limits of the search, on that scale
-    high: float
-    bounds: tuple[float, float]
-
-    def value(self, place: np.ndarray) -> np.ndarray:
-        return np.asarray(np.clip(np.exp(place) if self.logarithmic else place, *self.bounds))
+MOST_NODES, FINE_NODES, FINE_SECONDS = (
+    30_000,
+    1000,
+    0.1,
+)  # of a grid; and of one that is cheap to solve
+MOST_PLACES, FINEST = 128, 1e-13  # of cells at one level; and of their size
+CREASE_SIZE, CREASE_ROUNDS, WATCHED = 1e-3, 8, 40
+FIRST_GUESSES = 6
 
 
-class Choice(NamedTuple):
+class Cells(NamedTuple):
+    """All of one size."""
+
+    corners: np.ndarray  # [cell, axis]: the lowest, in sizes from the axis's low end
+    counts: np.ndarray
+    hopes: np.ndarray
+    size: np.ndarray  # [axis]
+
+
+class Best(NamedTuple):
     regret: float
-    policy: dict[str, float]
-    status: int
+    place: np.ndarray
+    n: float  # the count
 
 
 @dataclasses.dataclass(frozen=True)
-class Scenarios:
-    problem: Problem  # of one point
-    inputs: Mapping[str, np.ndarray]  # along the scenarios
-    best: Mapping[str, np.ndarray]  # each one's own optimum
-    workers: int
+class Space:
+    """Policies by their places along some axes, and their count."""
 
-    def tie(self, share: float) -> float:
-        typical = abs(self.best[str(self.problem.objective)]).mean()
-        return share * self.problem.model.accuracy * typical
+    scenarios: Scenarios
+    axes: list[Axis]
+    held: dict[str, float]
 
-    def outcomes(self, policies: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """The regrets and statuses of policies, whose arrays broadcast, with the scenarios last."""
-        problem, objective = self.problem, str(self.problem.objective)
-        lead = (None,) * len(problem.sizes)
-        shape = np.broadcast_shapes(*(np.shape(value) for value in policies.values()))
-        arrays = {name: np.array(v, float, ndmin=len(shape)) for name, v in policies.items()}
-        given = {name: array[(*lead, ..., None)] for name, array in arrays.items()}
-        given |= {name: value[(*lead, *[None] * len(shape))] for name, value in self.inputs.items()}
-        found = compute_with(at_given_policy(problem), given, self.workers)
-        regrets = sign_of(problem) * (self.best[objective] - found[objective])
-        regrets = np.where(np.isnan(regrets), np.inf, regrets)
-        return regrets.reshape(*shape, -1), found["status"].reshape(*shape, -1)
+    def policies(self, places: np.ndarray, counts: np.ndarray | float) -> dict[str, np.ndarray]:
+        policies = {axis.name: axis.value(places[..., k]) for k, axis in enumerate(self.axes)}
+        policies |= {name: np.full(places.shape[:-1], value) for name, value in self.held.items()}
+        count = self.scenarios.problem.model.count
+        return policies | (
+            {count: np.asarray(counts)} if count in self.scenarios.problem.bounds else {}
+        )
 
-    def measured(self, policies: Mapping[str, np.ndarray], measures: list[Measure]) -> np.ndarray:
-        """[measure, …]. The policies are taken a few at a time along their first axis."""
-        shape = np.broadcast_shapes(*(value.shape for value in policies.values()))
-        step = max(MOST_VALUES // (math.prod(shape[1:]) * len(self.best["status"])), 1)
-        parts = []
-        for start in range(0, shape[0], step):
-            some = {n: v[start : start + step] if len(v) > 1 else v for n, v in policies.items()}
-            regrets = self.outcomes(some)[0]
-            parts.append([measure(regrets, axis=-1) for measure in measures])
-        return np.concatenate(parts, axis=1)
+    def table(
+        self, scenarios: Scenarios, places: np.ndarray, counts: np.ndarray, limits: np.ndarray
+    ) -> np.ndarray:
+        """[measure, place, count], with NaN beyond a place's largest finite count; or throughout, at a
+        limit of -1. Places with like limits share a call, and one solve gives all their counts."""
+        found = np.full((2, len(places), len(counts)), np.nan)
+        groups = np.ceil(2 * np.log2(np.fmax(limits, 1))) - (limits < 0)
+        for group in np.unique(groups[groups >= 0]):
+            rows = np.flatnonzero(groups == group)
+            columns = np.flatnonzero(~(counts > limits[rows].max()) | np.isinf(counts))
+            policies = self.policies(places[rows, None], counts[None, columns])
+            found[:, rows[:, None], columns] = scenarios.measured(policies)
+        return found
 
-
-def axes_of(scenarios: Scenarios, fallback: float) -> list[Axis]:
-    """A wide margin around the scenarios' own optima. `fallback` is a time, for when all are infinite."""
-    problem, axes = scenarios.problem, []
-    for name, bounds in problem.bounds.items():
-        if name == problem.model.count:
-            continue
-        own, logarithmic = scenarios.best[name], slots_of(problem)[name].domain.low >= 0
-        finite = own[np.isfinite(own) & ((own > 0) | (not logarithmic))]
-        if not logarithmic and np.isinf(own).any():  # a threshold, which belongs among the readings
-            size = largest_reading(problem, name)
-            finite = np.append(finite, [0.5 * size, 1.5 * size])
-        low, high = (finite.min(), finite.max()) if finite.size else (fallback, fallback)
-        if logarithmic:
-            high = max(high, 10 * fallback) if np.isinf(own).any() else high
-            low, high = np.log(np.clip([low / MARGIN, high * MARGIN], *bounds))
-        else:
-            margin = max(high - low, 0.2 * abs(high), 1e-9)
-            low, high = np.clip([low - margin, high + margin], *bounds)
-        axes.append(Axis(name, logarithmic, low, high, bounds))
-    return axes
+    def better(
+        self, best: Best, regrets: np.ndarray, places: np.ndarray, counts: np.ndarray
+    ) -> Best:
+        """With those of [place, count]. Ties go to the least count, or else to an endless one."""
+        regrets = np.nan_to_num(regrets, nan=np.inf, posinf=np.inf)
+        rivals = [best, *map(Best, regrets.min(axis=0), places[regrets.argmin(axis=0)], counts)]
+        least, first = min(rival.regret for rival in rivals), policy_space.ladder(self.scenarios)[0]
+        tied = [rival for rival in rivals if rival.regret <= least + self.scenarios.tie / 4]
+        return min(tied, key=lambda r: (np.nan_to_num(r.n, posinf=first + 0.5), r.regret))
 
 
-def largest_reading(problem: Problem, decision: str) -> float:
-    """The largest number among the distributions that share a decision's unit."""
-    unit = problem.model.parameter[decision].unit
-    slots = slots_of(problem).items()
-    names = (n for n, s in slots if n != s.parameter.name and s.parameter.unit == unit)
-    return max((abs(value_of(problem, name).item()) for name in names), default=1.0)
+def _hopes(regrets: np.ndarray, ndim: int) -> np.ndarray:
+    """For each cell of grids along the last axes, the least regret that it could hold."""
+    axes, slack = range(regrets.ndim - ndim, regrets.ndim), np.zeros(regrets.shape)
+    with np.errstate(invalid="ignore"):
+        for axis in axes:
+            inner = np.arange(regrets.shape[axis]).clip(1, regrets.shape[axis] - 2) - 1
+            slack += np.nan_to_num(abs(np.diff(regrets, 2, axis)).take(inner, axis), posinf=np.inf)
+        for axis in axes:
+            ends = [np.arange(regrets.shape[axis] - 1) + shift for shift in (0, 1)]
+            regrets = np.minimum(*(regrets.take(end, axis) for end in ends))
+            slack = np.maximum(*(slack.take(end, axis) for end in ends))
+        return np.nan_to_num(regrets - slack, nan=np.inf, posinf=np.inf)
 
 
-def _counts(scenarios: Scenarios) -> np.ndarray:
-    problem, name = scenarios.problem, scenarios.problem.model.count
-    if name not in problem.bounds:
-        return np.ones(1)
-    most = min(2 * scenarios.best[name].max() + 5, problem.largest_count())
-    return np.arange(problem.bounds[name][0], most + 1)
+def _lattice(shape: list[int]) -> np.ndarray:
+    return np.array(list(itertools.product(*map(range, shape))), float).reshape(
+        math.prod(shape), -1
+    )
 
 
-def _policies(
-    problem: Problem, axes: list[Axis], places: np.ndarray, counts: np.ndarray
-) -> dict[str, np.ndarray]:
-    policies = {axis.name: axis.value(places[..., k]) for k, axis in enumerate(axes)}
-    if problem.model.count in problem.bounds:
-        policies[str(problem.model.count)] = counts
-    return policies
+def _shape(space: Space) -> list[int]:
+    spans = [(axis.high - axis.low) / axis.step for axis in space.axes]
+    if len(spans) == 1:  # a finer grid is the better guard against steps
+        problem = space.scenarios.problem
+        seconds = (
+            problem.model.solve_seconds(problem.largest_count()) * space.scenarios.scouts().size
+        )
+        spans = [max(spans[0], min(FINE_SECONDS / seconds, FINE_NODES))]
+    coarser = max(math.prod(max(span, 1) for span in spans) / MOST_NODES, 1) ** (
+        1 / max(len(spans), 1)
+    )
+    return [max(math.ceil(span / coarser), 2) + 1 for span in spans]
 
 
-def choose(scenarios: Scenarios, axes: list[Axis], measures: list[Measure]) -> list[Choice]:
+def _first_look(space: Space, least: np.ndarray) -> tuple[list[Cells], list[Best]]:
+    """The scouts go over the whole grid, and all scenarios over what they leave."""
+    from scipy import ndimage
+
+    scenarios, scouts, shape = space.scenarios, space.scenarios.scouts(), _shape(space)
+    low, size = (
+        np.array(
+            [[a.low, (a.high - a.low) / (n - 1)] for a, n in zip(space.axes, shape, strict=True)]
+        )
+        .reshape(-1, 2)
+        .T
+    )
+    places, counts = low + size * _lattice(shape), policy_space.ladder(scenarios)
+    others = {
+        n: v for n, v in space.policies(places, 0).items() if n != scenarios.problem.model.count
+    }
+    limits = np.nan_to_num(policy_space.count_limits(scouts, others, least)).reshape(shape)
+    limits = (ndimage.maximum_filter(limits, 3, mode="nearest") if shape else limits).ravel()
+    counts = counts[~(counts > limits.max()) | np.isinf(counts)]
+
+    def hopes(table: np.ndarray) -> np.ndarray:
+        return _hopes(table.transpose(0, 2, 1).reshape(2, len(counts), *shape), len(shape))
+
+    table = space.table(scouts, places, counts, limits)
+    if scouts is not scenarios:
+        rows, columns = np.divmod(np.nanargmin(table.reshape(2, -1), axis=1), len(counts))
+        least = np.minimum(
+            least, scenarios.measured(space.policies(places[rows], counts[columns])).min(axis=1)
+        )
+        live = (hopes(table) <= (least + scenarios.tie).reshape(2, 1, *[1] * len(shape))).any(
+            axis=0
+        )
+        needed = np.where(live.T, np.nan_to_num(counts, posinf=0), -1).max(axis=-1).T
+        if shape:
+            needed = ndimage.maximum_filter(np.pad(needed, (0, 1), "edge"), 5, mode="nearest")
+        table = space.table(scenarios, places, counts, np.minimum(limits, needed.ravel()))
+    nothing, cells = Best(np.inf, places[0], counts[0]), []
+    for each in hopes(table):
+        where = np.argwhere(each < np.inf)
+        cells.append(
+            Cells(where[:, 1:].astype(float), counts[where[:, 0]], each[each < np.inf], size)
+        )
+    return cells, [space.better(nothing, regrets, places, counts) for regrets in table]
+
+
+def _divide(space: Space, cells: Cells, best: Best, measure: int) -> tuple[Best, float]:
+    """The best of all, and the least hope among the cells that there was no room for."""
+    ndim, dropped = len(space.axes), np.inf
+    parts, low = 4 if ndim == 1 else 2, np.array([axis.low for axis in space.axes])
+    nodes, children = _lattice([parts + 1] * ndim), _lattice([parts] * ndim)
+    finest = CREASE_SIZE if measure == WORST and ndim > 1 else FINEST
+    while ndim and cells.size.max() > finest:
+        order = np.argsort(cells.hopes, kind="stable")
+        order = order[cells.hopes[order] < best.regret - space.scenarios.tie]
+        if not order.size:
+            break
+        _, firsts, place = np.unique(
+            cells.corners[order], axis=0, return_index=True, return_inverse=True
+        )
+        kept = firsts[place.ravel()] <= np.sort(firsts)[:MOST_PLACES][-1]
+        dropped = min(dropped, cells.hopes[order[~kept]].min(initial=np.inf))
+        corners, size = parts * cells.corners[order[kept]], cells.size / parts
+        counts, columns = np.unique(cells.counts[order[kept]], return_inverse=True)
+        unique, rows = np.unique(
+            (corners[:, None] + nodes).reshape(-1, ndim), axis=0, return_inverse=True
+        )
+        rows, places, limits = (
+            rows.reshape(len(corners), -1),
+            low + size * unique,
+            np.zeros(len(unique)),
+        )
+        np.maximum.at(limits, rows, np.nan_to_num(counts[columns], posinf=0)[:, None])
+        regrets = space.table(space.scenarios, places, counts, limits)[measure]
+        best = space.better(best, regrets, places, counts)
+        hopes = _hopes(regrets[rows, columns[:, None]].reshape(-1, *[parts + 1] * ndim), ndim)
+        corners = (corners[:, None] + children).reshape(-1, ndim)
+        cells = Cells(corners, counts[columns].repeat(len(children)), hopes.ravel(), size)
+    return best, dropped
+
+
+def _between_rungs(space: Space, size: np.ndarray, best: Best, measure: int) -> Best:
+    """Among the counts that the ladder left out beside the best one."""
+    rungs = policy_space.ladder(space.scenarios)
+    rungs = rungs[np.isfinite(rungs)]
+    at = int(np.searchsorted(rungs, best.n))
+    counts = np.arange(rungs[max(at - 2, 0)], rungs[min(at + 2, len(rungs) - 1)] + 1)
+    if np.isin(counts, rungs).all():
+        return best
+    regrets = space.table(space.scenarios, best.place[None], counts, counts[-1:])[measure]
+    best = space.better(best, regrets, best.place[None], counts)
+    low, high = np.array([[axis.low, axis.high] for axis in space.axes]).reshape(-1, 2).T
+    around = np.floor((best.place - low) / size) - 1 + _lattice([3] * len(size))
+    around = np.unique(around.clip(0, np.rint((high - low) / size) - 1), axis=0)
+    hopes = np.full(len(around) * len(counts), -np.inf)
+    cells = Cells(np.tile(around, (len(counts), 1)), counts.repeat(len(around)), hopes, size)
+    return _divide(space, cells, best, measure)[0]
+
+
+def _untied(space: Space, best: Best, counts: np.ndarray) -> Best:
+    """A count often leaves the worst regret as it is, and then the mean regret decides."""
+    counts = np.union1d(counts, [best.n])
+    mean, worst = space.table(
+        space.scenarios, best.place[None], counts, counts[np.isfinite(counts)][-1:]
+    )
+    mean = np.where(worst <= best.regret + space.scenarios.tie / 4, mean, np.inf)
+    count = space.better(best._replace(regret=np.inf), mean, best.place[None], counts).n
+    return best._replace(n=count)
+
+
+def _at_ends(space: Space, best: Best, size: np.ndarray, measure: int) -> tuple[Best, bool]:
+    """An end of an axis wins a tie. Says whether one did."""
+    edge = False
+    for index, axis in enumerate(space.axes):
+        for end in (e for e in (axis.low, axis.high) if abs(e - best.place[index]) <= size[index]):
+            place = np.where(np.arange(len(size)) == index, end, best.place)
+            regret = space.scenarios.measured(space.policies(place[None], np.full(1, best.n)))
+            if regret[measure, 0] <= best.regret + space.scenarios.tie:
+                best, edge = best._replace(place=place), True
+    return best, edge
+
+
+def _choice(space: Space, cells: Cells, best: Best, measure: int) -> Choice:
+    scenarios, problem = space.scenarios, space.scenarios.problem
+    if best.regret == np.inf:
+        return Choice(np.inf, dict.fromkeys(problem.bounds, np.nan), status.INACCURATE)
+    best, dropped = _divide(space, cells, best, measure)
+    if np.isfinite(best.n):
+        best = _between_rungs(space, cells.size, best, measure)
+    if measure == WORST and len(space.axes) > 1:
+        best = _along_the_crease(space, best)
+    if measure == WORST and np.isfinite(cells.counts).any():
+        best = _untied(space, best, cells.counts)
+    best, edge = _at_ends(space, best, cells.size, measure)
+    policy = {name: float(value) for name, value in space.policies(best.place, best.n).items()}
+    if (name := problem.model.count) in problem.bounds and not option_names(problem, name):
+        rungs = policy_space.ladder(scenarios)
+        edge |= best.n == rungs[np.isfinite(rungs)][-1] or best.n == rungs[0] > 1
+    flag = status.AT_BOUND if edge else status.NEVER if best.n == np.inf else status.OK
+    unsettled = len(space.axes) == 1 and dropped < best.regret - scenarios.tie
+    return Choice(float(best.regret), policy, status.INACCURATE if unsettled else flag)
+
+
+def _search(space: Space, least: np.ndarray) -> list[Choice]:
+    cells, best = _first_look(space, least)
+    return [_choice(space, cells[measure], best[measure], measure) for measure in (MEAN, WORST)]
+
+
+def _first_guess(scenarios: Scenarios) -> np.ndarray:
+    """The least regrets among some of the scenarios' own policies."""
+    some = np.argsort(scenarios.best[next(reversed(scenarios.problem.bounds))])
+    some = some[np.linspace(0, len(some) - 1, FIRST_GUESSES).astype(int)]
+    return scenarios.measured(
+        {name: scenarios.best[name][some] for name in scenarios.problem.bounds}
+    ).min(axis=1)
+
+
+def choose(scenarios: Scenarios) -> tuple[list[Choice], list[Axis]]:
     """The policy with the least regret by each measure. An infinite decision competes, and wins ties."""
-    problem, choices = scenarios.problem, _search(scenarios, axes, measures)
-    tie = scenarios.tie(INFINITE_TIE)
-    for index, axis in reversed(list(enumerate(axes))):
+    problem, axes, least = (
+        scenarios.problem,
+        policy_space.axes_of(scenarios),
+        _first_guess(scenarios),
+    )
+    limits = []
+    for axis in reversed(axes):
         domain = slots_of(problem)[axis.name].domain
         for end in (end for end in axis.bounds if math.isinf(end) and domain.holds(end)):
-            held = list(axes)
-            held[index] = axis._replace(low=0.0, high=0.0, bounds=(end, end))
-            flag = status.NEVER if axis.logarithmic else status.AT_BOUND
-            choices = [
-                rival._replace(status=flag) if rival.regret <= choice.regret + tie else choice
-                for choice, rival in zip(choices, _search(scenarios, held, measures), strict=True)
-            ]
-    return choices
+            rivals = _search(
+                Space(scenarios, [a for a in axes if a is not axis], {axis.name: end}), least
+            )
+            limits.append((rivals, status.AT_BOUND if axis.spread else status.NEVER))
+            least = np.minimum(least, [rival.regret for rival in rivals])
+    axes = [policy_space.widened(scenarios.scouts(), axis, least) for axis in axes]
+    choices = _search(Space(scenarios, axes, {}), least)
+    for rivals, flag in limits:
+        choices = [
+            rival._replace(status=flag) if rival.regret <= choice.regret + scenarios.tie else choice
+            for choice, rival in zip(choices, rivals, strict=True)
+        ]
+    return choices, axes
 
 
-def _search(scenarios: Scenarios, axes: list[Axis], measures: list[Measure]) -> list[Choice]:
-    problem, counts = scenarios.problem, _counts(scenarios)
-    size = GRID.get(len(axes), 9)
-    grid = np.array(list(itertools.product(*(np.linspace(a.low, a.high, size) for a in axes))))
-    found = scenarios.measured(_policies(problem, axes, grid[:, None], counts[None]), measures)
-    radius, choices = np.array([(axis.high - axis.low) / (size - 1) for axis in axes]), []
-    for measure, regrets in zip(measures, found, strict=True):
-        if regrets.min() == np.inf:
-            choices.append(Choice(np.inf, dict.fromkeys(problem.bounds, np.nan), status.INACCURATE))
-            continue
-        hopes = _hopes(regrets.reshape(*[size] * len(axes), -1)).reshape(regrets.shape)
-        order = np.argsort(hopes, axis=None, kind="stable")[:MOST_BOXES]
-        places, columns = np.unravel_index(order[hopes.flat[order] <= regrets.min()], regrets.shape)
-        choices.append(_narrow(scenarios, axes, measure, grid[places], counts[columns], radius))
-    return choices
-
-
-def _hopes(regrets: np.ndarray) -> np.ndarray:
-    """How low each local minimum along all but the last axis could go if it is convex; inf elsewhere."""
-    rise, lowest = np.zeros(regrets.shape), np.ones(regrets.shape, bool)
-    for axis, shift in itertools.product(range(regrets.ndim - 1), (-1, 1)):
-        beside = regrets.take(np.arange(regrets.shape[axis]) + shift, axis, mode="clip")
-        with np.errstate(invalid="ignore"):
-            lowest, rise = lowest & (regrets <= beside), np.fmax(rise, beside - regrets)
-    return np.where(lowest & (regrets < np.inf), regrets - np.minimum(rise, 1e300), np.inf)
-
-
-def _narrow(
-    scenarios: Scenarios,
-    axes: list[Axis],
-    measure: Measure,
-    centres: np.ndarray,
-    counts: np.ndarray,
-    radius: np.ndarray,
-) -> Choice:
-    problem, settled = scenarios.problem, False
-    stencil = itertools.product(np.linspace(-1, 1, 7), repeat=len(axes))
-    steps = np.array(sorted(stencil, key=np.linalg.norm))
-    lows, highs = np.array([[axis.low for axis in axes], [axis.high for axis in axes]])
-    scales = np.ones(len(centres))
-    tie = scenarios.tie(BOX_TIE)
-    for _ in range(MOST_ROUNDS):
-        places = np.clip(centres[:, None] + scales[:, None, None] * radius * steps, lows, highs)
-        policies = _policies(problem, axes, places, counts[:, None])
-        regrets = scenarios.measured(policies, [measure])[0]
-        chosen, rows = regrets.argmin(axis=1), np.arange(len(regrets))
-        centres, least, spread = places[rows, chosen], regrets[rows, chosen], np.ptp(regrets, 1)
-        # A box whose best lies on its rim moves, as along a ridge; the others shrink.
-        moving = (abs(steps[chosen]) == 1).any(axis=1) & (regrets[:, 0] - least > tie)
-        scales = np.where(moving, scales, scales / SHRINK)
-        keep = ~(least - np.where(moving, 10, 1) * spread > least.min() + tie)
-        centres, counts, scales = centres[keep], counts[keep], scales[keep]
-        least, spread = least[keep], spread[keep]
-        if settled := bool(((spread <= tie) | (scales < LEAST_BOX)).all()):
-            break
-    winner = int(np.where(least <= least.min() + tie, counts, np.inf).argmin())
-    centre, count, regret = centres[winner], counts[winner], least[winner]
-    if measure is np.max and (highs > lows).sum() > 1:
-        centre, regret = _along_the_crease(scenarios, axes, centre, count)
-    edge, name = ((centre == lows) | (centre == highs)).any(), problem.model.count
-    if name in problem.bounds and not option_names(problem, name):
-        tried = _counts(scenarios)
-        edge |= count == tried[-1] or count == tried[0] > 1
-    flag = status.INACCURATE if not settled else status.AT_BOUND if edge else status.OK
-    policy = {n: float(value) for n, value in _policies(problem, axes, centre, count).items()}
-    return Choice(float(regret), policy, flag)
-
-
-def _along_the_crease(
-    scenarios: Scenarios, axes: list[Axis], start: np.ndarray, count: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """The worst regret has creases, in which boxes stall. As the least t above every regret, it is smooth."""
+def _along_the_crease(space: Space, start: Best) -> Best:
+    """The worst regret has creases, along which cells multiply. The least t above all regrets has none."""
     from scipy import optimize
 
-    low, width = np.array([[axis.low, axis.high - axis.low] for axis in axes]).T
+    low, width = np.array([[axis.low, axis.high - axis.low] for axis in space.axes]).T
 
     def regrets(unit: np.ndarray) -> np.ndarray:
-        return scenarios.outcomes(_policies(scenarios.problem, axes, low + width * unit, count))[0]
+        return space.scenarios.outcomes(space.policies(low + width * unit, start.n))[0]
 
     def lower(unit: np.ndarray, size: float, some: np.ndarray) -> np.ndarray:
         above = {"type": "ineq", "fun": lambda v: v[-1] - regrets(v[:-1])[some] / size}
         return optimize.minimize(
             lambda v: v[-1], [*unit, 1.0], method="SLSQP", jac="3-point", constraints=above,
-            bounds=[(0, 1)] * len(axes) + [(0, 2)], options={"ftol": 1e-11, "maxiter": 60},
+            bounds=[(0, 1)] * len(low) + [(0, 2)], options={"ftol": 1e-11, "maxiter": 60},
         ).x[:-1]  # fmt: skip
 
-    best = (start - low) / np.where(width > 0, width, 1)
-    least, watched = regrets(best).max(), np.argsort(regrets(best))[-MOST_BOXES:]
+    best = (start.place - low) / np.where(width > 0, width, 1)
+    least, watched = regrets(best).max(), np.argsort(regrets(best))[-WATCHED:]
     if least > 0:
         for _ in range(CREASE_ROUNDS):
             found = lower(best, least, watched)
@@ -243,5 +326,5 @@ def _along_the_crease(
             best, least = (found, values.max()) if values.max() < least else (best, least)
             if values.argmax() in watched:
                 break
-            watched = np.union1d(watched, np.argsort(values)[-MOST_BOXES:])
-    return np.where(best == 1, [axis.high for axis in axes], low + width * best), least
+            watched = np.union1d(watched, np.argsort(values)[-WATCHED:])
+    return Best(least, low + width * best, start.n)

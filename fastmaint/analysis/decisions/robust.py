@@ -10,12 +10,14 @@ import xarray as xr
 from fastmaint import models, status
 from fastmaint.analysis import base
 from fastmaint.analysis.base import Answer, BlockAnalysis, Request
-from fastmaint.analysis.decisions import regret_search
-from fastmaint.analysis.decisions.policy_problem import longest_time, one_policy_problem
-from fastmaint.analysis.decisions.regret_search import Choice, Scenarios
-from fastmaint.domains import Distributions, number
-from fastmaint.engine.what_if import compute_with
+from fastmaint.analysis.decisions import policy_space, regret_search, schedule_search
+from fastmaint.analysis.decisions.policy_problem import one_policy_problem
+from fastmaint.analysis.decisions.scenarios import Choice, Scenarios
+from fastmaint.domains import NON_NEGATIVE, Distributions, number
+from fastmaint.engine.held_times import SCHEDULE, derives, intervals_of, planned_for
+from fastmaint.engine.what_if import at_given_policy, compute_with
 from fastmaint.errors import InputError, shown
+from fastmaint.inputs import values
 from fastmaint.inputs.cases import given
 from fastmaint.inputs.problem import Problem
 from fastmaint.inputs.uncertain import draw, read_uncertain, whole_number
@@ -33,22 +35,39 @@ class Robust(BlockAnalysis):
     spreads: base.Spreads
     sampling: Mapping[str, Any]
     drawn: Mapping[str, np.ndarray]
-    current: Mapping[str, float]
+    current: Mapping[str, Any]
+    planned: Mapping[str, float]  # the inputs that a current policy's schedule is derived from
 
     @property
     def along(self) -> str | None:
         """The decision along which the regret's curves run."""
         count = self.problem.model.count
-        return next((name for name in self.problem.bounds if name != count), None)
+        free = (name for name in self.problem.bounds if name != count)
+        return next((name for name in free if self.problem.model.parameter[name].bounded), None)
+
+    @property
+    def length(self) -> int:
+        """Of the schedules, if one list of times is chosen; or 0."""
+        if not derives(self.problem).any():
+            return 0
+        current = self.current.get(SCHEDULE, ()), self.current.get(str(self.problem.model.count), 0)
+        return int(
+            max(self.problem.largest_count(), len(current[0]), np.nan_to_num(current[1], posinf=0))
+        )
 
     def settings(self) -> dict[str, Any]:
-        current = {f"current_{name}": shown(value) for name, value in self.current.items()}
-        return {**self.sampling, **base.spread_settings(self.spreads), **current}
+        current = {
+            f"current_{n}": v if n == SCHEDULE else shown(v) for n, v in self.current.items()
+        }
+        held = base.held_settings(at_given_policy(self.problem), self.planned if current else {})
+        return {**self.sampling, **base.spread_settings(self.spreads), **current, **held}
 
     def labels(self) -> dict[str, Any]:
-        steps = {"step": np.arange(STEPS)} if self.along else {}
+        labels: dict[Any, Any] = {"step": np.arange(STEPS)} if self.along else {}
+        if self.length:
+            labels[self.problem.model.sequence] = np.arange(1, self.length + 1)
         names = ["expected", "minimax", "current"] if self.current else ["expected", "minimax"]
-        return {"policy": np.array(names, object)} | steps
+        return {"policy": np.array(names, object)} | labels
 
     def answers(self) -> dict[str, Answer]:
         objective = str(self.problem.objective)
@@ -63,6 +82,10 @@ class Robust(BlockAnalysis):
             "note": base.note_answer(),
             "status": base.status_answer(*BY_POLICY),
         }
+        if self.length:
+            answers[SCHEDULE] = self.declared(
+                SCHEDULE, (*BY_POLICY, str(self.problem.model.sequence))
+            )
         if self.along:
             answers[f"curve_{self.along}"] = self.declared(self.along, ("step",))
             for name in ("expected_regret", "worst_regret"):
@@ -91,12 +114,16 @@ class Robust(BlockAnalysis):
 
     def _compare(self, scenarios: Scenarios, lost: int) -> dict[str, Any]:
         problem, objective = scenarios.problem, str(scenarios.problem.objective)
-        axes = regret_search.axes_of(scenarios, longest_time(problem).item())
-        choices = regret_search.choose(scenarios, axes, [np.mean, np.max])
+        if derives(problem).all():
+            choices, axes = schedule_search.choose(scenarios), policy_space.axes_of(scenarios)
+        else:
+            choices, axes = regret_search.choose(scenarios)
         if self.current:
-            choices.append(Choice(np.nan, dict(self.current), status.OK))
+            choices.append(self._current(scenarios))
         policies = {n: np.array([choice.policy[n] for choice in choices]) for n in problem.bounds}
-        regrets, flags = scenarios.outcomes(policies)
+        regrets, flags = map(
+            np.array, zip(*(_outcomes(scenarios, c) for c in choices), strict=True)
+        )
         counts = np.bincount(scenarios.best["status"], minlength=len(status.NAMES))
         notes = [f"{lost:,} samples are invalid, and are left out"] if lost else []
         for flag in (status.AT_BOUND, status.INACCURATE):
@@ -114,19 +141,49 @@ class Robust(BlockAnalysis):
             "note": "; ".join(notes),
             "status": np.maximum([max(c.status, unsure) for c in choices], flags.max(axis=1)),
         }
-        return found | (self._curves(scenarios, axes[0], policies) if axes else {})
+        if self.length:
+            found[SCHEDULE] = [self._listed(scenarios, choice) for choice in choices]
+        return found | (self._curves(scenarios, axes[0], choices) if self.along else {})
 
-    def _curves(self, scenarios: Scenarios, axis: regret_search.Axis, policies: Arrays) -> Arrays:
-        """The regrets along one decision, with the others as in the best expected policy."""
-        shown = policies[axis.name][np.isfinite(policies[axis.name]) & (policies[axis.name] > 0)]
-        places = np.linspace(axis.low, axis.high, STEPS)
-        if axis.logarithmic and shown.size:
+    def _current(self, scenarios: Scenarios) -> Choice:
+        problem, policy, gaps = scenarios.problem, dict(self.current), self.current.get(SCHEDULE)
+        if gaps is not None:
+            return schedule_search.as_choice(scenarios, np.array(gaps), status.OK)
+        if derives(problem).all():
+            gaps = intervals_of(at_given_policy(problem), {**self.planned, **policy}, 1).ravel()
+        return Choice(np.nan, policy, status.OK, gaps)
+
+    def _listed(self, scenarios: Scenarios, choice: Choice) -> np.ndarray:
+        gaps = choice.schedule
+        if gaps is None:
+            gaps = intervals_of(at_given_policy(scenarios.problem), choice.policy, 1).ravel()
+        return np.append(gaps, np.full(self.length, np.nan))[: self.length]
+
+    def _curves(
+        self, scenarios: Scenarios, axis: policy_space.Axis, choices: list[Choice]
+    ) -> Arrays:
+        """The regrets along one decision, with the others as in the best expected policy. A schedule
+        is stretched as a whole."""
+        first, own = choices[0], np.array([choice.policy[axis.name] for choice in choices])
+        shown, places = own[np.isfinite(own) & (own > 0)], np.linspace(axis.low, axis.high, STEPS)
+        if not axis.spread and shown.size:
             places = np.linspace(np.log(shown.min() / 3), np.log(shown.max() * 3), STEPS)
         along = axis.value(places)
-        trials = {name: data[:1] for name, data in policies.items()} | {axis.name: along}
-        mean, worst = scenarios.measured(trials, [np.mean, np.max])
+        if first.schedule is None:
+            trials = {name: np.full(1, value) for name, value in first.policy.items()}
+            mean, worst = scenarios.measured(trials | {axis.name: along})
+        else:
+            form = np.append(1, first.schedule[1:] / first.schedule[0])
+            regrets = [schedule_search.outcomes(scenarios, value * form)[0] for value in along]
+            mean, worst = scenarios.measures(np.array(regrets))
         curves = {axis.name: along, "expected_regret": mean, "worst_regret": worst}
         return {f"curve_{name}": curve for name, curve in curves.items()}
+
+
+def _outcomes(scenarios: Scenarios, choice: Choice) -> tuple[np.ndarray, np.ndarray]:
+    if choice.schedule is not None:
+        return schedule_search.outcomes(scenarios, choice.schedule)
+    return scenarios.outcomes({name: np.array(value) for name, value in choice.policy.items()})
 
 
 def prepare(
@@ -136,14 +193,26 @@ def prepare(
     problem = one_policy_problem(request, spreads)
     drawn = draw(spreads, whole_number("samples", samples, 2, MOST_SAMPLES), design, seed)
     sampling = {"samples": int(samples), "design": design, "seed": int(seed)}
-    return Robust(problem, request.units, spreads, sampling, drawn, _read_current(problem, current))
+    planned = planned_for(problem, request.params, spreads)
+    return Robust(
+        problem, request.units, spreads, sampling, drawn, _read_current(problem, current), planned
+    )
 
 
-def _read_current(problem: Problem, current: Any) -> dict[str, float]:
+def _read_current(problem: Problem, current: Any) -> dict[str, Any]:
     if current is None:
         return {}
+    listable = bool(derives(problem).all())
+    if listable and isinstance(current, Mapping) and list(current) == [SCHEDULE]:
+        gaps = values.checked_sequence(
+            "current.schedule", current[SCHEDULE], NON_NEGATIVE, "interval"
+        )
+        return {SCHEDULE: gaps.tolist()}
     if not isinstance(current, Mapping) or current.keys() != problem.bounds.keys():
-        raise InputError(f"current must give {' and '.join(problem.bounds)}, and nothing else")
+        other = ", or a schedule" if listable else ""
+        raise InputError(
+            f"current must give {' and '.join(problem.bounds)}{other}, and nothing else"
+        )
     policy = {}
     for name in problem.bounds:
         domain = problem.model.parameter[name].domain
@@ -175,7 +244,7 @@ def robust(
     uncertain, samples, design, seed
         As for `sample`: the inputs' ranges or distributions, and how scenarios are drawn from them.
     current : mapping, optional
-        A value for each decision, as a policy to compare with. By default there is none.
+        A value for each decision, or a `schedule`, as a policy to compare with. By default there is none.
     cases, bounds, objective : optional
         As for `optimize`.
     client : distributed.Client, optional
@@ -186,7 +255,8 @@ def robust(
     xarray.Dataset
         The decisions, the mean objective, `expected_regret` and `worst_regret` of each `policy`:
         "expected" has the best mean objective, and "minimax" the least worst regret. A regret is
-        the loss against the policy that is best for a sample. Also `value_of_information`.
+        the loss against the policy that is best for a sample. Also `value_of_information`, and
+        with recursive spacing each policy's one list of intervals, as `schedule`.
 
     Examples
     --------
@@ -196,4 +266,10 @@ def robust(
     array([0.42, 0.44])
     """
     request = Request(model, given(params, cases), bounds, objective)
-    return prepare(request, uncertain, current, design, seed, samples).result(client)
+    job = prepare(request, uncertain, current, design, seed, samples)
+    result, along = job.result(client), job.problem.model.sequence
+    return (
+        result.isel({along: slice(max(int(result[SCHEDULE].count(along).max()), 1))})
+        if job.length
+        else result
+    )

@@ -12,7 +12,8 @@ from fastmaint.analysis import base
 from fastmaint.analysis.base import BY_INPUT, Answer, BlockAnalysis, Request
 from fastmaint.domains import Range
 from fastmaint.engine.compute import seconds_each
-from fastmaint.engine.what_if import compute_with, value_of
+from fastmaint.engine.held_times import compute_holding
+from fastmaint.engine.what_if import value_of
 from fastmaint.errors import InputError
 from fastmaint.inputs.cases import given
 from fastmaint.inputs.problem import Problem
@@ -38,7 +39,7 @@ class Elasticities(BlockAnalysis):
     names: tuple[str, ...]
 
     def settings(self) -> dict[str, Any]:
-        return {"inputs": list(self.names)}
+        return {"inputs": list(self.names)} | base.held_settings(self.problem, {})
 
     def labels(self) -> dict[str, Any]:
         return base.sensitivity_labels(self.problem, self.units, self.names)
@@ -55,7 +56,7 @@ class Elasticities(BlockAnalysis):
         (step, tolerance), found, flags = ROUGH if rough else FINE, [], []
         for name in self.names:
             trials = value_of(problem, name)[..., None] * np.exp(step * STEPS)
-            arrays = compute_with(problem, {name: trials}, workers)
+            arrays = compute_holding(problem, {name: trials}, {}, workers)
             values = np.stack([arrays[output] for output in problem.outputs], axis=-2)
             # A domain's edge, or a jump of the best count, rules out the points beyond it.
             alike = arrays["status"] == arrays["status"][..., OWN]

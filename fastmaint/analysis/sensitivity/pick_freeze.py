@@ -17,7 +17,7 @@ from fastmaint import models, status
 from fastmaint.analysis import base
 from fastmaint.analysis.base import BY_INPUT, BY_OUTPUT, Analysis, Answer, Request
 from fastmaint.engine.compute import seconds_each
-from fastmaint.engine.what_if import compute_with
+from fastmaint.engine.held_times import compute_holding, planned_for
 from fastmaint.inputs.designs import SobolPoints, power_of_two
 from fastmaint.inputs.problem import Problem, part_of
 from fastmaint.inputs.uncertain import RANGES, SAMPLE, read_uncertain, whole_number
@@ -39,6 +39,7 @@ class PickFreeze(Analysis, ReduceJob):
     samples: int  # a power of two
     seed: int
     points: SobolPoints
+    planned: Mapping[str, float]
 
     @classmethod
     def prepare(
@@ -49,7 +50,10 @@ class PickFreeze(Analysis, ReduceJob):
         seed = whole_number("seed", seed, 0, 2**53)
         problem = base.problem_for(request, of, spreads)
         points = SobolPoints(2 * len(spreads), count, seed)
-        return cls(base.numbers_only(problem), request.units, spreads, count, seed, points, **own)
+        planned = planned_for(problem, request.params, spreads)
+        return cls(
+            base.numbers_only(problem), request.units, spreads, count, seed, points, planned, **own
+        )
 
     @abstractmethod
     def chances(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -69,7 +73,11 @@ class PickFreeze(Analysis, ReduceJob):
 
     def settings(self) -> dict[str, Any]:
         sampling = {"samples": self.samples, "seed": self.seed}
-        return {**sampling, **base.spread_settings(self.spreads)}
+        return (
+            sampling
+            | base.spread_settings(self.spreads)
+            | base.held_settings(self.problem, self.planned)
+        )
 
     def labels(self) -> dict[str, Any]:
         return base.sensitivity_labels(self.problem, self.units, self.spreads)
@@ -96,7 +104,8 @@ class PickFreeze(Analysis, ReduceJob):
     def _outputs_at(self, problem: Problem, inputs: np.ndarray) -> Arrays:
         lead = (None,) * len(problem.sizes)
         given = {name: row.ravel()[lead] for name, row in zip(self.spreads, inputs, strict=True)}
-        return {n: v.reshape(inputs.shape[1:]) for n, v in compute_with(problem, given, 1).items()}
+        found = compute_holding(problem, given, self.planned, 1)
+        return {name: values.reshape(inputs.shape[1:]) for name, values in found.items()}
 
     def _one_at_a_time(self, problem: Problem) -> Arrays:
         """The medians; then each input at the low end of its range, or at 5%; then each one high."""
@@ -183,7 +192,12 @@ class PickFreeze(Analysis, ReduceJob):
             told = f"varies by only {std / abs(mean):.1e}, within its accuracy"
             notes.append((status.INACCURATE, told))
         if lost := self.samples - int(used):
-            cause = "invalid inputs" if statuses[status.INVALID] else "doing nothing is best"
+            never = (
+                "an endless count is best"
+                if name == self.problem.model.count
+                else "doing nothing is best"
+            )
+            cause = "invalid inputs" if statuses[status.INVALID] else never
             told = f"is not finite in {lost:,} of {self.samples:,} samples ({cause})"
             if lost > MOST_LOST * self.samples:
                 found = {key: value * np.nan for key, value in found.items()}

@@ -1,0 +1,64 @@
+"""A policy that is held keeps its times: no sample may plan for its own true lifetime."""
+
+import numpy as np
+import pytest
+from helpers import status_of
+
+import fastmaint as fm
+
+MODEL = "sequential_inspection"
+STOPS = {"inspection_time": 0.5, "repair_time": 24, "preventive_time": 16}
+P = {"lifetime": {"family": "weibull", "shape": 2, "scale": 1000}} | STOPS
+POLICY = {"inspections": 5, "first_interval": 150}
+UNCERTAIN = {"lifetime_scale": (700, 1500), "lifetime_shape": (1.5, 2.5)}
+
+
+@pytest.fixture(scope="module")
+def listed():
+    """The same policy, as a list of intervals."""
+    return P | {"schedule": fm.evaluate(MODEL, P | POLICY, outputs=["schedule"]).schedule.values}
+
+
+@pytest.mark.parametrize(("task", "name"), [(fm.sobol, "total_order"), (fm.morris, "mu_star")])
+def test_indices_are_those_of_the_list(task, name, listed):
+    held, given = (
+        task(MODEL, p, UNCERTAIN, outputs=["availability"]) for p in (P | POLICY, listed)
+    )
+    np.testing.assert_allclose(held[name], given[name], rtol=1e-7)
+
+
+def test_an_elasticity_moves_the_life_or_the_plan_but_not_both(listed):
+    found = fm.elasticities(MODEL, P | POLICY, ["lifetime_shape", "first_interval"]).elasticity
+    steps = np.exp([-1e-4, 1e-4])
+    for name, p in {
+        "lifetime_shape": listed | {"lifetime_shape": 2 * steps},
+        "first_interval": P | POLICY | {"first_interval": 150 * steps},
+    }.items():
+        slope = np.diff(np.log(fm.evaluate(MODEL, p).availability)).item() / 2e-4
+        assert found.sel(output="availability", parameter=name).item() == pytest.approx(
+            slope, rel=1e-4
+        )
+
+
+def test_robust_chooses_one_list(listed):
+    uncertain = UNCERTAIN | {"lifetime_scale": (700, 1300)}
+    found = fm.robust(MODEL, P, uncertain, current=POLICY)
+    assert float(found.availability[0]) >= 0.9459
+    np.testing.assert_allclose(found.schedule[2].dropna("inspection"), listed["schedule"])
+    p = P | fm.sample(MODEL, uncertain, 512)
+    own = fm.evaluate(MODEL, p | {"schedule": found.schedule}).availability
+    np.testing.assert_allclose(found.availability, own.mean("sample"), rtol=1e-9)
+    regrets = fm.optimize(MODEL, p).availability - own
+    np.testing.assert_allclose(found.worst_regret, regrets.max("sample"), atol=1e-9)
+    again = fm.robust(MODEL, P, uncertain, current={"schedule": listed["schedule"]})
+    np.testing.assert_allclose(again.expected_regret, found.expected_regret, atol=1e-9)
+
+
+def test_a_list_for_lives_that_do_not_age_has_no_end():
+    p = P | {"lifetime_shape": 1}
+    found = fm.robust(MODEL, p, {"lifetime_scale": (900, 1100)}, samples=16)
+    assert (found.inspections.values.tolist(), status_of(found)) == ([np.inf] * 2, ["never"] * 2)
+    p |= fm.sample(MODEL, {"lifetime_scale": (900, 1100)}, 16)
+    even = {"spacing": "periodic", "inspections": np.inf, "first_interval": np.arange(20, 45, 0.1)}
+    best_even = fm.evaluate(MODEL, p | even).availability.mean("sample").max()
+    assert 0 <= found.availability[0] - best_even + 1e-9 < 1e-5
