@@ -8,11 +8,13 @@ import xarray as xr
 from fastmaint import status
 from fastmaint.errors import InputError
 from fastmaint.extras import need
+from fastmaint.models.policies import is_endless
 from fastmaint.plot import canvas, words
 from fastmaint.plot.canvas import BLUE, GREY, ORANGE, RED, Axes
 
 MOST_CELLS = 2_000_000  # beyond which a grid is thinned out
 FEW_POINTS = 40  # on a line, which each get a marker
+ENDLESS = -1  # among the statuses: `never` through the count alone, so with an interval to draw
 # How the points that are no plain optimum are set apart: a name, a colour and a hatch.
 MARKS = {
     status.AT_BOUND: ("at a limit of the search", ORANGE, "//"),
@@ -132,6 +134,8 @@ def policy(result: xr.Dataset, decision: str | None = None, *, ax: Axes | None =
     model = canvas.model_of(result)
     decisions = sorted(model.decisions, key=lambda name: name == model.count) if model else []
     whole = canvas.variable(result, decision, *decisions)
+    endless = (result["status"] == status.NEVER) & is_endless(model, decisions, result)
+    result = result.assign(status=result["status"].where(~endless, ENDLESS))
     result, dims = _one_or_two_axes(result, whole)
     result, ax = canvas.thinned(result, dims).transpose(*dims), canvas.axes(ax)
     values, flags, names = result[whole.name].to_numpy(), result["status"].to_numpy(), np.empty(0)
@@ -151,7 +155,10 @@ def policy(result: xr.Dataset, decision: str | None = None, *, ax: Axes | None =
     elif np.isfinite(values).any() and (np.nan_to_num(values) % 1 == 0).all():
         ticker = need("matplotlib.ticker", "plot")
         scale.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
-    _set_apart(ax, edges, flags)
+    marks = MARKS | (
+        {ENDLESS: (model.endless.never, "dimgrey", "..")} if model and model.endless else {}
+    )
+    _set_apart(ax, edges, flags, marks)
     title = f"{words.plain(whole.name).capitalize()} of the best policy"
     side = label if len(dims) == 1 else words.axis_label(result[dims[1]])
     return canvas.finish(ax, title, words.axis_label(result[dims[0]]), side)
@@ -173,12 +180,12 @@ def _policy_map(
     return edges, scale
 
 
-def _set_apart(ax: Axes, edges: tuple[np.ndarray, ...], flags: np.ndarray) -> None:
+def _set_apart(ax: Axes, edges: tuple[np.ndarray, ...], flags: np.ndarray, marks: dict) -> None:
     """Each status is one patch of many rectangles, so that no seam shows between them."""
     path, patch = need("matplotlib.path", "plot").Path, need("matplotlib.patches", "plot").PathPatch
     ax.set(xlim=sorted(edges[0][[0, -1]]), ylim=ax.get_ylim())
     x, y = edges[0], edges[1] if len(edges) > 1 else ax.get_ylim()
-    for flag, (name, colour, hatch) in MARKS.items():
+    for flag, (name, colour, hatch) in marks.items():
         marked = np.pad((flags == flag).reshape(len(flags), -1).T, ((0, 0), (1, 1)))
         runs = np.argwhere(marked[:, 1:] != marked[:, :-1]).reshape(-1, 4)
         boxes = [

@@ -1,5 +1,6 @@
 """What a robust policy or a break-even point says."""
 
+import numpy as np
 import xarray as xr
 
 from fastmaint import status
@@ -22,6 +23,10 @@ def about_robust(result: xr.Dataset, progress: Progress) -> Findings:
     policy, value = findings.policy_in_words(best, decisions), amount(best[objective], 6)
     sentence = f"The best policy on average is {policy}"
     sentence += f", with an expected {plain(objective)} of {value}."
+    plots = [picture("regret", point)]
+    if "schedule" in best and np.isfinite(best["schedule"]).any():
+        sentence += " Its intervals are in the schedule, and do not depend on the true inputs."
+        plots.append(picture("schedule", best))
     if point.sizes["policy"] > 2:
         gain = point["expected_regret"][2] - best["expected_regret"]
         size = amount(abs(gain).assign_attrs(best["expected_regret"].attrs), 3)
@@ -36,7 +41,7 @@ def about_robust(result: xr.Dataset, progress: Progress) -> Findings:
     sentence += findings.caveat_of(best) + where
     columns = [*decisions, objective, "expected_regret", "worst_regret"]
     table = findings.table_of(point, ["policy"], columns)
-    return Findings(sentence, table, lambda: [picture("regret", point)], flags)
+    return Findings(sentence, table, lambda: plots, flags)
 
 
 def about_break_even(result: xr.Dataset, progress: Progress) -> Findings:

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from fastmaint import plot, status
+from fastmaint.models.policies import is_endless, time_decision
 from fastmaint.models.units import UNITS
 from fastmaint.plot import canvas, words
 from fastmaint.plot.words import amount, figure, listed, plain
@@ -132,10 +133,23 @@ def chosen_in(result: xr.Dataset, progress: Progress) -> list[str]:
     return [name for name in searched(progress) if name in result]
 
 
+def tells_policy(result: xr.Dataset, decisions: list[str]) -> bool:
+    """Whether its variables show which action it is that never pays."""
+    model = canvas.model_of(result)
+    return not (model and model.endless) or bool({model.count, time_decision(model)} & {*decisions})
+
+
 def policy_in_words(point: xr.Dataset, decisions: list[str]) -> str:
-    if int(point["status"]) == status.NEVER:
+    model, never = canvas.model_of(point), int(point["status"]) == status.NEVER
+    if model and model.endless and is_endless(model, [str(model.count)], point):
+        interval, count = time_decision(model), point.get(model.count, np.inf if never else 1)
+        rhythm = "every" if model.endless.is_even(point.attrs) else "at intervals that start from"
+        when = f" {rhythm} {amount(point[interval])}" if interval in point else ""
+        if count == np.inf:
+            return f"to inspect{when}; {model.endless.never}"
+    if never and tells_policy(point, decisions):
         return "to run to failure, with no inspection or planned replacement"
-    parts = [f"{plain(name)} {amount(point[name])}" for name in decisions]
+    parts = [f"{plain(name)} {amount(point[name])}" for name in decisions if point[name].notnull()]
     return listed(parts) or "not among the outputs"
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from fastmaint import status
 from fastmaint.models.contract import Model
+from fastmaint.models.policies import is_endless
 from fastmaint.plot import canvas, words
 from fastmaint.plot.words import amount, figure, listed, plain
 from fastmaint.report import findings
@@ -33,8 +34,16 @@ def about_optimize(result: xr.Dataset, progress: Progress) -> Findings:
     sentence = f"There are {total:,} points."
     if spans:
         sentence = f"Over the {total:,} points, the best policy has {listed(spans)}."
-    if never := progress.counts.get("never"):
-        sentence += f" At {never:,} of them, doing nothing is best."
+    model = canvas.model_of(result)
+    if model and model.endless and progress.endless:
+        sentence += f" At {progress.endless:,} of them, {model.endless.never}."
+    if never := progress.counts.get("never", 0) - progress.endless:
+        idle = (
+            "doing nothing is best"
+            if findings.tells_policy(result, decisions)
+            else "an action never pays"
+        )
+        sentence += f" At {never:,} of them, {idle}."
     ranked = [dim for dim in dims if result.sizes[dim] > 1]
     ranked.sort(key=lambda dim: -result.sizes[dim])
     keep = [dim for dim in ranked if dim != "sample"][:2] or ranked
@@ -60,7 +69,8 @@ def _about_one(point: xr.Dataset, progress: Progress) -> Findings:
     decisions, objective = findings.chosen_in(point, progress), point.attrs["objective"]
     sentence = f"The best policy is {findings.policy_in_words(point, decisions)}"
     if objective in point:
-        sentence += f", which gives {plain(objective)} {amount(point[objective], 6)}"
+        link = ". That gives" if ";" in sentence else ", which gives"
+        sentence += f"{link} {plain(objective)} {amount(point[objective], 6)}"
     sentence += "."
     for name in (name for name in decisions if f"{name}_low" in point):
         ends = f"{figure(point[f'{name}_low'])} to {amount(point[f'{name}_high'])}"
@@ -87,7 +97,14 @@ def _around(point: xr.Dataset, progress: Progress) -> Plots:
     if "schedule" in point:
         yield picture("schedule", point)
     model = canvas.model_of(point)
-    if model is None or "schedule" in point or int(point["status"]) > status.AT_BOUND:
+    acts = int(point["status"]) == status.NEVER and is_endless(
+        model, findings.searched(progress), point
+    )
+    if (
+        model is None
+        or "schedule" in point
+        or (int(point["status"]) > status.AT_BOUND and not acts)
+    ):
         return
     params, chosen = _recorded_params(point, model), findings.searched(progress)
     bounds = {

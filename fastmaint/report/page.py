@@ -64,7 +64,8 @@ def _warnings(result: xr.Dataset, counts: dict[str, int], flags: list[str] | Non
     if flags is None:
         flags = [] if "note" in result else list(WARNINGS)
     total, met = sum(counts.values()), [name for name in flags if name in counts]
-    return [f"In {counts[n]:,} of {total:,} values, {WARNINGS[n]}." for n in met] + notes_of(result)
+    told = [f"In {counts[n]:,} of {total:,} values, {WARNINGS[n]}." for n in met] + notes_of(result)
+    return [result.attrs["caution"], *told] if "caution" in result.attrs else told
 
 
 def _pictures(plots: Plots) -> Iterator[tuple[str, str]]:

@@ -12,6 +12,7 @@ from fastmaint import status
 from fastmaint.engine import dataset
 from fastmaint.engine.compute import compute, seconds_each
 from fastmaint.inputs.problem import Problem, part_of
+from fastmaint.models.policies import is_endless
 from fastmaint.runs.chunks import cut
 from fastmaint.runs.job import GridJob, Job, digest
 from fastmaint.storage.chunk_grid import Arrays, Chunks, Region, Variable
@@ -101,10 +102,16 @@ def sign_of(problem: Problem, output: str | None = None) -> int:
 
 
 def decision_ranges(problem: Problem, arrays: Arrays) -> dict[str, Any]:
-    ranges = {}
+    flags = arrays["status"]
+    endless = is_endless(problem.model, problem.bounds, arrays) & (flags == status.NEVER)
+    acting, ranges = (flags < status.NEVER) | endless, dict[str, Any]()
+    if endless.any():
+        ranges["endless"] = int(endless.sum())
     for name in (name for name in problem.bounds if name in arrays):
-        chosen = arrays[name][arrays["status"] < status.NEVER]
-        if chosen.size and chosen.dtype != object:
+        if (
+            arrays[name].dtype != object
+            and (chosen := arrays[name][acting & np.isfinite(arrays[name])]).size
+        ):
             ranges[f"range of {name}"] = [float(chosen.min()), float(chosen.max())]
     return ranges
 

@@ -15,14 +15,15 @@ class Progress:
     counts: dict[str, int]  # by status, of those that occur
     best: dict[str, Any] | None  # the output, and the position along each dimension
     ranges: dict[str, tuple[float, float]]  # of the chosen decisions
+    endless: int  # points that are `never` through their count alone
 
 
 def read_progress(store: Store) -> Progress:
     plan, done = store.existing_plan(), 0
-    totals, best = [0] * len(status.NAMES), None
+    totals, best, endless = [0] * len(status.NAMES), None, 0
     ranges: dict[str, tuple[float, float]] = {}
     for record in store.records():
-        done += 1
+        done, endless = done + 1, endless + record.get("endless", 0)
         totals = [a + b for a, b in zip(totals, record["status"], strict=True)]
         if "best" in record and (best is None or record["best"]["score"] > best["score"]):
             best = record["best"]
@@ -33,4 +34,4 @@ def read_progress(store: Store) -> Progress:
     if done < plan.chunks.count:
         totals[status.PENDING] = max(plan.chunks.points - sum(totals), 0)
     counts = {name: total for name, total in zip(status.NAMES, totals, strict=True) if total}
-    return Progress(plan, store.is_finished(plan), done, counts, best, ranges)
+    return Progress(plan, store.is_finished(plan), done, counts, best, ranges, endless)

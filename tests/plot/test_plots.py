@@ -40,3 +40,14 @@ def test_a_missing_extra_gives_an_install_hint(monkeypatch):
     best = fm.optimize(SEQUENTIAL, fm.example(SEQUENTIAL), outputs=["schedule"])
     with pytest.raises(fm.InputError, match=r'pip install "\.\[plot\]"'):
         fm.plot.schedule(best)
+
+
+def test_an_endless_count_keeps_its_interval_on_the_plot():
+    p = fm.example("delay_time") | {"replacement_cost": 1e6, "inspection_cost": [10, 20, 1e6]}
+    best = fm.optimize("delay_time", p)
+    ax = fm.plot.policy(best)
+    assert {patch.get_label() for patch in ax.patches} == {
+        "never replace as a block",
+        "doing nothing is best",
+    }
+    np.testing.assert_allclose(ax.lines[0].get_ydata()[:2], best.interval[:2])

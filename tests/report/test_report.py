@@ -11,6 +11,15 @@ import fastmaint as fm
 
 IR = "inspection_replacement"
 RANGES = {"defect_rate": [5e-4, 9e-4], "repair_cost": [5e4, 9e4]}
+NO_BLOCK = {
+    "onset": {"family": "exponential", "mean": 3650},
+    "delay": {"family": "exponential", "mean": 30},
+    "inspection_cost": 20,
+    "repair_cost": 1000,
+    "failure_cost": 20000,
+    "replacement_cost": 8000,
+}
+ENDLESS = {"model": "delay_time", "task": "optimize", "units": {"time": "days"}}
 STUDIES = {
     "one optimum": {"task": "optimize", "parameters": fm.example(IR)},
     "free intervals": {"task": "optimize", "parameters": fm.example(IR) | {"spacing": "free"}},
@@ -33,6 +42,18 @@ STUDIES = {
         "uncertain": RANGES,
     },
     "elasticities": {"task": "elasticities", "parameters": with_policy(IR)},
+    "endless summary": ENDLESS
+    | {"parameters": NO_BLOCK | {"inspection_cost": [10, 20, 500]}, "summary": {}},
+    "endless among counts": {
+        "model": "delay_time",
+        "parameters": NO_BLOCK | {"periods": [1, 50, np.inf], "interval": [10, 20, 40]},
+    },
+    "robust list": {
+        "model": "sequential_inspection",
+        "task": "robust",
+        "parameters": fm.example("sequential_inspection"),
+        "uncertain": {"lifetime_shape": [1.5, 2.5]},
+    },
     "one value": {"parameters": with_policy(IR)},
     "no objective": {
         "parameters": with_policy(IR) | {"stages": [3, 9]},
@@ -57,7 +78,7 @@ def page_of(study, folder):
 @pytest.mark.parametrize("name", STUDIES)
 def test_every_kind_of_result_has_a_page_and_exports(name, tmp_path):
     page = page_of(STUDIES[name], tmp_path)
-    assert ("<img" in page) == (list(STUDIES).index(name) < 9)
+    assert ("<img" in page) == (list(STUDIES).index(name) < 12)
     assert ("run to failure" in page) == (name == "never")
     assert f"fastmaint {fm.__version__}" in page
     for suffix in ("nc", "csv"):
@@ -118,6 +139,16 @@ def test_a_report_reads_only_slices(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("study", "words"),
     [
+        (ENDLESS | {"parameters": NO_BLOCK}, "inspect every 18.6 days; never replace as a block"),
+        (
+            ENDLESS | {"parameters": NO_BLOCK | {"inspection_cost": [10, 20, 500]}},
+            "At 2 of them, never replace as a block. At 1 of them, doing nothing is best",
+        ),
+        (
+            ENDLESS
+            | {"task": "robust", "parameters": NO_BLOCK, "uncertain": {"repair_cost": [900, 1100]}},
+            "inspect every 18.6 days; never replace as a block",
+        ),
         (
             {
                 "task": "optimize",
