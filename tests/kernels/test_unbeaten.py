@@ -107,6 +107,17 @@ def test_optimize(model, family):
     assert np.max(flags) <= status.NEVER
 
 
+@pytest.mark.parametrize("bounds", [None, {"threshold": (45, 70)}])
+@pytest.mark.parametrize("family", ["exponential", "weibull", "lognormal"])
+def test_no_fixed_threshold_beats_the_joint_search(family, bounds):
+    """A bound and a peak each have their own best interval, and the two can lie close together."""
+    model = "threshold_inspection"
+    p, ends = drawn(model, family, 3000, 7), bounds["threshold"] if bounds else (10, 1000)
+    best = fm.optimize(model, p, bounds=bounds).income_rate
+    fixed = fm.optimize(model, p | {"threshold": np.geomspace(*ends, 40)}, outputs=["income_rate"])
+    assert (fixed.income_rate.max("threshold") <= best + 1e-9 * (abs(best) + 1)).all()
+
+
 def uncertain_around(p, rng):
     """Two or three of the inputs, each over up to a factor of ten."""
     numbers = {n: v for n, v in p.items() if isinstance(v, float) and v and "growth" not in n}

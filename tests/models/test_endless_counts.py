@@ -227,6 +227,21 @@ def test_any_other_first_interval_collapses_or_explodes(first):
     )
 
 
+@pytest.mark.parametrize(
+    "life",
+    [
+        {"family": "lognormal", "sigma": 0.03, "median": 1},
+        {"family": "gamma", "shape": 300, "scale": 1 / 300},
+    ],
+)
+def test_a_narrow_life_whose_early_hazard_underflows(life):
+    p = {"lifetime": life, "inspection_time": [1e-6, 1e-5, 1e-4]}
+    p |= {"repair_time": 0.01, "preventive_time": 0.07}
+    best, long = fm.optimize(SEQUENTIAL, p), fm.optimize(SEQUENTIAL, p | {"inspections": 3000})
+    assert status_of(best) == ["never"] * 3
+    np.testing.assert_allclose(best.availability, long.availability, rtol=1e-9)
+
+
 def test_a_best_schedule_is_as_long_as_it_has_to_be():
     p = fm.example(SEQUENTIAL) | {"inspection_time": 1e-8}
     best = fm.optimize(SEQUENTIAL, p, outputs=["inspections", "availability", "schedule"])

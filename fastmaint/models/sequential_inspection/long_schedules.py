@@ -30,6 +30,7 @@ SECTIONS = 4  # vectors of ages at which the gain is looked at
 STEADY, ASTRAY = 0.02, 1.35  # an error of the steady interval that can be steered by; a ratio to it
 STRAIGHT = 0.05  # a difference of drift across which it is nearly linear in T₁
 MOST_SHOTS, WIDER = 60, 8.0
+EARLIEST = 300.0  # the depth of the left tail, past which a hazard that underflows would mislead
 SPARE = 3  # inspections past the stop, among which the best may still lie
 
 
@@ -111,6 +112,7 @@ def endless_first_interval(
     life: Life, offset: Vec, low: float, high: float, until: float, endless: bool
 ) -> Shot:
     """The T₁ of the endless schedule, so well that it holds past an age; and if asked, to its depth."""
+    low = max(low, lane(life.scale * exp(log_support(life, EARLIEST)[0]), 0))
     for _ in range(MOST_SHOTS):
         first = trial_intervals(low, high)
         drift, error, weight, age, gap, done = _shoot(life, offset, first, until, endless)
