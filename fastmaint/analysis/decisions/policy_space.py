@@ -17,16 +17,14 @@ from fastmaint.distributions import declared
 from fastmaint.domains import HUGE, TINY, Distributions
 from fastmaint.inputs.slots import slots_of
 
-MARGIN, FARTHEST = (
-    math.log(4.0),
-    12,
-)  # around the scenarios' own optima, and how many more may follow
+# Around the scenarios' own optima; and how many more may follow.
+MARGIN, FARTHEST = math.log(4.0), 12
 WIDEST_STEP, STEP_A_SPREAD, FINEST_STEP = 0.15, 0.6, 0.004
 CHANCES = np.array([1e-6, 0.16, 0.5, 0.84, 1 - 1e-6])[:, None]
 EVERY_COUNT, RUNG = 128, 1.02  # up to which every count is tried, and the ratio of the later ones
 FEW_COUNTS = 8
 # Of its distance from the limit, the shares that a regret may keep at larger counts.
-FADING = np.array([1, 1 / 2, 1 / 4, 1 / 8])
+FADING = (7 / 8, 3 / 4, 1 / 2, 1 / 4, 1 / 8)
 NEAR = 2.0  # times the least regret, within which a policy may lie beside a better one
 
 
@@ -108,8 +106,24 @@ def _best_within(
     return scenarios.solve(narrowed, fixed)
 
 
+def _fading(scenarios: Scenarios, regrets: np.ndarray, limit: np.ndarray) -> np.ndarray:
+    """The least measures on the way from these regrets to their limits."""
+    with np.errstate(invalid="ignore"):
+        return np.min([scenarios.measures(limit + s * (regrets - limit)) for s in FADING], axis=0)
+
+
+def _only_fades(scenarios: Scenarios, name: str, edge: float, own: np.ndarray) -> bool:
+    """Whether no scenario has an optimum between this edge and inf, and no blend beats both."""
+    if not np.isin(own, [edge, np.inf]).all() or np.isfinite(own).all():
+        return False
+    ends = scenarios.regrets_of(_best_within(scenarios, {name: np.array([edge, np.inf])}))
+    return bool(
+        (_fading(scenarios, *ends) >= scenarios.measures(ends).min(axis=1) - scenarios.tie).all()
+    )
+
+
 def widened(scenarios: Scenarios, axis: Axis, least: np.ndarray) -> Axis:
-    """Until nothing beyond its ends can beat these regrets, or the infinite limit beats all there."""
+    """Until nothing beyond its ends can beat these regrets, or the end itself and the infinite limit."""
     ends = [axis.low, axis.high]
     for side, direction in enumerate((-1, 1) if not axis.spread else ()):
         for _ in range(FARTHEST):
@@ -118,7 +132,7 @@ def widened(scenarios: Scenarios, axis: Axis, least: np.ndarray) -> Axis:
                 break
             found = _best_within(scenarios, {}, **{axis.name: (min(edge, bound), max(edge, bound))})
             beaten = scenarios.measures(scenarios.regrets_of(found)) >= least - scenarios.tie
-            if beaten.all() or np.isinf(found[axis.name]).all():
+            if beaten.all() or _only_fades(scenarios, axis.name, edge, found[axis.name]):
                 break
             ends[side] += direction * MARGIN
     return axis.between(*ends)
@@ -137,39 +151,76 @@ def ladder(scenarios: Scenarios) -> np.ndarray:
     return np.unique([*np.arange(low, min(low + EVERY_COUNT, top)), *later.round(), top, high])
 
 
-def count_limits(
-    scenarios: Scenarios, policies: Mapping[str, np.ndarray], least: np.ndarray
-) -> np.ndarray:
-    """For each of these values of the other decisions, the largest finite count that could win.
+def least_within(regrets: np.ndarray, ndim: int) -> np.ndarray:
+    """For each cell of grids along the last axes, the least regret that it could hold."""
+    axes, slack = range(regrets.ndim - ndim, regrets.ndim), np.zeros(regrets.shape)
+    with np.errstate(invalid="ignore"):
+        for axis in axes:
+            inner = np.arange(regrets.shape[axis]).clip(1, regrets.shape[axis] - 2) - 1
+            slack += np.nan_to_num(abs(np.diff(regrets, 2, axis)).take(inner, axis), posinf=np.inf)
+        for axis in axes:
+            ends = [np.arange(regrets.shape[axis] - 1) + shift for shift in (0, 1)]
+            regrets = np.minimum(*(regrets.take(end, axis) for end in ends))
+            slack = np.maximum(*(slack.take(end, axis) for end in ends))
+        return np.nan_to_num(regrets - slack, nan=np.inf, posinf=np.inf)
 
-    Well past every scenario's own best count, each one's regret only fades towards that of the endless
-    count. The limit is doubled while a blend of the two could still be the best.
+
+def _slack(bound: np.ndarray, shape: list[int]) -> np.ndarray:
+    """[measure, node]: how much lower a regret could be in the cells around a node."""
+    from scipy import ndimage
+
+    cells = least_within(bound.reshape(2, *shape), len(shape))
+    cells = np.pad(cells, [(0, 0), *[(0, 1)] * len(shape)], "edge")
+    around = ndimage.minimum_filter(cells, (1, *[2] * len(shape)), mode="nearest").reshape(2, -1)
+    with np.errstate(invalid="ignore"):
+        return np.fmax(bound - around, 0)
+
+
+def _least_to_come(scenarios: Scenarios, regrets: np.ndarray, tried: np.ndarray) -> np.ndarray:
+    """[measure, node]. Well past every scenario's own best count, each one's regret only fades towards
+    that of the endless count, which is the last that was tried. While a late count beats that and all
+    early ones, anything may follow."""
+    early = tried <= tried[-2] / 2
+    late, endless = regrets[:, ~early][:, :-1], regrets[:, -1:]
+    others = scenarios.measures(regrets[:, early | np.isinf(tried)]).min(axis=-1)
+    leads = scenarios.measures(late).min(axis=-1) < others - scenarios.tie
+    return np.where(leads, -np.inf, _fading(scenarios, late, endless).min(axis=-1))
+
+
+def count_limits(
+    whole: Scenarios, others: Mapping[str, np.ndarray], shape: list[int], least: np.ndarray
+) -> np.ndarray:
+    """At each node of a grid of the other decisions, the largest finite count that could win.
+
+    Where the scenarios regret too much though each takes its own best count, a few counts will do.
+    Elsewhere the limit is doubled while later counts could still be the best.
     """
-    problem, name, counts = scenarios.problem, str(scenarios.problem.model.count), ladder(scenarios)
-    size, top = max(map(len, policies.values()), default=1), counts[~np.isinf(counts)][-1]
-    listed = any(item.sequence for item in problem.inputs.fields)
-    if len(counts) <= 2 * FEW_COUNTS or problem.model.endless is None or listed:
+    scouts, name, counts = whole.scouts(), str(whole.problem.model.count), ladder(whole)
+    size, top, tie = math.prod(shape), counts[~np.isinf(counts)][-1], whole.tie
+    listed = any(item.sequence for item in whole.problem.inputs.fields)
+    if len(counts) <= 2 * FEW_COUNTS or whole.problem.model.endless is None or listed:
         return np.full(size, top)
-    policies = policies or {name: np.empty(1)}
-    others = {key: values for key, values in policies.items() if key != name}
-    own = _best_within(scenarios, others)[name].reshape(size, -1)
-    own = np.where(own < top, own, 0).max(axis=1)
-    limits = np.minimum(2 ** np.ceil(np.log2(np.maximum(2 * own, counts[0] + FEW_COUNTS - 1))), top)
-    fading, going = FADING if counts[-1] == np.inf else np.append(FADING, 0), np.ones(size, bool)
-    while (going := going & (limits < top)).any():
-        limit = limits[going].min()
-        rows, tried = going & (limits == limit), np.append(counts[counts <= limit], np.inf)
-        regrets = scenarios.outcomes(
-            {n: v[rows, None] for n, v in others.items()} | {name: tried[None]}
-        )[0]
-        late, endless = regrets[:, :-1][:, tried[:-1] > limit / 2].min(axis=1), regrets[:, -1]
-        with np.errstate(invalid="ignore"):
-            hope = scenarios.measures(endless + fading[:, None, None] * (late - endless)).min(
-                axis=1
-            )
-        so_far = scenarios.measures(regrets if counts[-1] == np.inf else regrets[:, :-1]).min(
-            axis=-1
-        )
-        going[rows] = (hope < np.minimum(so_far - scenarios.tie, NEAR * least[:, None])).any(axis=0)
-        limits[rows & going] = min(2 * limit, top)
+    found = {n: v.reshape(size, -1) for n, v in _best_within(scouts, others).items()}
+    bound = scouts.measures(scouts.regrets_of(found))
+    slack, own = _slack(bound, shape) + tie, np.where(found[name] < top, found[name], 0).max(axis=1)
+    few = min(2 ** np.ceil(np.log2(counts[0] + FEW_COUNTS - 1)), top)
+    limits, going, limit = np.full(size, few), np.ones((2, size), bool), few
+    while limit < top and (going := going & (bound - slack <= least[:, None])).any():
+        rows, tried = np.flatnonzero(going.any(axis=0)), counts[counts <= limit]
+        rows = rows[2 * own[rows] <= limit]
+        if rows.size:
+            policies = {n: v[rows, None] for n, v in others.items()}
+            regrets = scouts.outcomes(policies | {name: np.append(tried, np.inf)[None]})[0]
+            hope = _least_to_come(scouts, regrets, np.append(tried, np.inf))
+            so_far = scouts.measures(regrets)
+            if counts[-1] < np.inf:  # the endless count is barred, but the largest comes near it
+                hope, so_far = np.minimum(hope, so_far[..., -1]), so_far[..., :-1]
+            node, column = np.divmod(so_far.reshape(2, -1).argmin(axis=1), so_far.shape[-1])
+            leaders = {n: v[rows[node]] for n, v in others.items()}
+            leaders[name] = np.append(tried, np.inf)[column]
+            least = np.minimum(least, whole.measured(leaders).min(axis=1))
+            near = NEAR * least[:, None] + slack[:, rows]
+            going[:, rows] &= hope < np.minimum(so_far.min(axis=-1) - tie, near)
+        limit = min(2 * limit, top)
+        limits[(going & (bound - slack <= least[:, None])).any(axis=0)] = limit
     return limits

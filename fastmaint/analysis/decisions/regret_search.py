@@ -14,16 +14,13 @@ import numpy as np
 
 from fastmaint import status
 from fastmaint.analysis.decisions import policy_space
-from fastmaint.analysis.decisions.policy_space import Axis
+from fastmaint.analysis.decisions.policy_space import Axis, least_within
 from fastmaint.analysis.decisions.scenarios import MEAN, WORST, Choice, Scenarios
 from fastmaint.engine.dataset import option_names
 from fastmaint.inputs.slots import slots_of
 
-MOST_NODES, FINE_NODES, FINE_SECONDS = (
-    30_000,
-    1000,
-    0.1,
-)  # of a grid; and of one that is cheap to solve
+MOST_NODES = 30_000  # of a grid
+FINE_NODES, FINE_SECONDS = 1000, 0.1  # of one for an own model, as far as it is cheap to solve
 MOST_PLACES, FINEST = 128, 1e-13  # of cells at one level; and of their size
 CREASE_SIZE, CREASE_ROUNDS, WATCHED = 1e-3, 8, 40
 FIRST_GUESSES = 6
@@ -85,20 +82,6 @@ class Space:
         return min(tied, key=lambda r: (np.nan_to_num(r.n, posinf=first + 0.5), r.regret))
 
 
-def _hopes(regrets: np.ndarray, ndim: int) -> np.ndarray:
-    """For each cell of grids along the last axes, the least regret that it could hold."""
-    axes, slack = range(regrets.ndim - ndim, regrets.ndim), np.zeros(regrets.shape)
-    with np.errstate(invalid="ignore"):
-        for axis in axes:
-            inner = np.arange(regrets.shape[axis]).clip(1, regrets.shape[axis] - 2) - 1
-            slack += np.nan_to_num(abs(np.diff(regrets, 2, axis)).take(inner, axis), posinf=np.inf)
-        for axis in axes:
-            ends = [np.arange(regrets.shape[axis] - 1) + shift for shift in (0, 1)]
-            regrets = np.minimum(*(regrets.take(end, axis) for end in ends))
-            slack = np.maximum(*(slack.take(end, axis) for end in ends))
-        return np.nan_to_num(regrets - slack, nan=np.inf, posinf=np.inf)
-
-
 def _lattice(shape: list[int]) -> np.ndarray:
     return np.array(list(itertools.product(*map(range, shape))), float).reshape(
         math.prod(shape), -1
@@ -107,16 +90,12 @@ def _lattice(shape: list[int]) -> np.ndarray:
 
 def _shape(space: Space) -> list[int]:
     spans = [(axis.high - axis.low) / axis.step for axis in space.axes]
-    if len(spans) == 1:  # a finer grid is the better guard against steps
-        problem = space.scenarios.problem
-        seconds = (
-            problem.model.solve_seconds(problem.largest_count()) * space.scenarios.scouts().size
-        )
+    problem, size = space.scenarios.problem, space.scenarios.scouts().size
+    if len(spans) == 1 and not problem.model.module("optimize"):  # it may have steps
+        seconds = size * problem.model.solve_seconds(problem.largest_count())
         spans = [max(spans[0], min(FINE_SECONDS / seconds, FINE_NODES))]
-    coarser = max(math.prod(max(span, 1) for span in spans) / MOST_NODES, 1) ** (
-        1 / max(len(spans), 1)
-    )
-    return [max(math.ceil(span / coarser), 2) + 1 for span in spans]
+    excess = max(math.prod(max(span, 1) for span in spans) / MOST_NODES, 1)
+    return [max(math.ceil(span / excess ** (1 / len(spans))), 2) + 1 for span in spans]
 
 
 def _first_look(space: Space, least: np.ndarray) -> tuple[list[Cells], list[Best]]:
@@ -135,12 +114,14 @@ def _first_look(space: Space, least: np.ndarray) -> tuple[list[Cells], list[Best
     others = {
         n: v for n, v in space.policies(places, 0).items() if n != scenarios.problem.model.count
     }
-    limits = np.nan_to_num(policy_space.count_limits(scouts, others, least)).reshape(shape)
+    limits = np.nan_to_num(policy_space.count_limits(scenarios, others, shape, least)).reshape(
+        shape
+    )
     limits = (ndimage.maximum_filter(limits, 3, mode="nearest") if shape else limits).ravel()
     counts = counts[~(counts > limits.max()) | np.isinf(counts)]
 
     def hopes(table: np.ndarray) -> np.ndarray:
-        return _hopes(table.transpose(0, 2, 1).reshape(2, len(counts), *shape), len(shape))
+        return least_within(table.transpose(0, 2, 1).reshape(2, len(counts), *shape), len(shape))
 
     table = space.table(scouts, places, counts, limits)
     if scouts is not scenarios:
@@ -193,7 +174,7 @@ def _divide(space: Space, cells: Cells, best: Best, measure: int) -> tuple[Best,
         np.maximum.at(limits, rows, np.nan_to_num(counts[columns], posinf=0)[:, None])
         regrets = space.table(space.scenarios, places, counts, limits)[measure]
         best = space.better(best, regrets, places, counts)
-        hopes = _hopes(regrets[rows, columns[:, None]].reshape(-1, *[parts + 1] * ndim), ndim)
+        hopes = least_within(regrets[rows, columns[:, None]].reshape(-1, *[parts + 1] * ndim), ndim)
         corners = (corners[:, None] + children).reshape(-1, ndim)
         cells = Cells(corners, counts[columns].repeat(len(children)), hopes.ravel(), size)
     return best, dropped
@@ -219,7 +200,8 @@ def _between_rungs(space: Space, size: np.ndarray, best: Best, measure: int) -> 
 
 def _untied(space: Space, best: Best, counts: np.ndarray) -> Best:
     """A count often leaves the worst regret as it is, and then the mean regret decides."""
-    counts = np.union1d(counts, [best.n])
+    last = 2 * max(policy_space.EVERY_COUNT, np.nan_to_num(best.n, posinf=0))
+    counts = np.union1d(counts[(counts <= last) | np.isinf(counts)], [best.n])
     mean, worst = space.table(
         space.scenarios, best.place[None], counts, counts[np.isfinite(counts)][-1:]
     )
@@ -267,22 +249,37 @@ def _search(space: Space, least: np.ndarray) -> list[Choice]:
 
 
 def _first_guess(scenarios: Scenarios) -> np.ndarray:
-    """The least regrets among some of the scenarios' own policies."""
-    some = np.argsort(scenarios.best[next(reversed(scenarios.problem.bounds))])
+    """The least regrets among some of the scenarios' own policies, each also with the others' counts."""
+    problem = scenarios.problem
+    some = np.argsort(scenarios.best[next(reversed(problem.bounds))])
     some = some[np.linspace(0, len(some) - 1, FIRST_GUESSES).astype(int)]
-    return scenarios.measured(
-        {name: scenarios.best[name][some] for name in scenarios.problem.bounds}
-    ).min(axis=1)
+    policies = {name: scenarios.best[name][some, None] for name in problem.bounds}
+    if problem.model.count in policies:
+        policies[problem.model.count] = np.unique(policies[problem.model.count])[None]
+    return scenarios.measured(policies).min(axis=(1, 2))
+
+
+def _with_known_limit(scenarios: Scenarios) -> Scenarios:
+    """As in `optimize`, an endless count does not compete where its limit cannot be computed."""
+    problem, name = scenarios.problem, str(scenarios.problem.model.count)
+    if name not in problem.bounds or problem.bounds[name][1] < np.inf:
+        return scenarios
+    top = slots_of(problem)[name].domain.high
+    for index in np.flatnonzero(scenarios.best["status"] == status.AT_BOUND)[:FIRST_GUESSES]:
+        policy = {n: scenarios.best[n][index] for n in problem.bounds} | {name: np.inf}
+        if scenarios.outcomes(policy)[1][index] == status.INACCURATE:
+            bounds = {**problem.bounds, name: (problem.bounds[name][0], top)}
+            return dataclasses.replace(
+                scenarios, problem=dataclasses.replace(problem, bounds=bounds)
+            )
+    return scenarios
 
 
 def choose(scenarios: Scenarios) -> tuple[list[Choice], list[Axis]]:
     """The policy with the least regret by each measure. An infinite decision competes, and wins ties."""
-    problem, axes, least = (
-        scenarios.problem,
-        policy_space.axes_of(scenarios),
-        _first_guess(scenarios),
-    )
-    limits = []
+    scenarios, limits = _with_known_limit(scenarios), []
+    problem, axes = scenarios.problem, policy_space.axes_of(scenarios)
+    least = _first_guess(scenarios)
     for axis in reversed(axes):
         domain = slots_of(problem)[axis.name].domain
         for end in (end for end in axis.bounds if math.isinf(end) and domain.holds(end)):

@@ -15,10 +15,8 @@ from fastmaint.runs.sweep import sign_of
 
 MEAN, WORST = range(2)  # the two measures of regret, along a first axis
 MOST_VALUES = 1 << 22  # that are held at once
-SCOUTS, DEVIATIONS = (
-    32,
-    4.0,
-)  # scenarios that stand for all; and how far their mean may lie too high
+# Scenarios that stand for all; and how far their mean may lie too high.
+SCOUTS, DEVIATIONS = 32, 4.0
 TIE = 0.05  # of the model's accuracy
 
 
