@@ -20,6 +20,7 @@ from fastmaint.compiler.tiles import TILE, TileType, new_tile, vector, write
 from fastmaint.domains import ENDLESS
 from fastmaint.kernels import interface
 from fastmaint.kernels.interface import BATCH, INT, Batch, Context, bounds, is_free, with_bar
+from .packing import packed, unpack, worth_packing
 from .peaks import FAR, INSIDE, PEAK, TOP_EDGE, first_of_best, vertex
 from .refine import refine_peaks
 from .roughness import assess
@@ -137,7 +138,15 @@ _call = caller(_SEARCH)
 
 
 @entry(_SEARCH)
-def search_kernel(search: Search) -> None:
+def search_kernel(whole: Search) -> None:
+    points = worth_packing(whole)
+    part = packed(whole, points, new_tile(ScanRange), new_tile(Best)) if len(points) else whole
+    _search(part)
+    unpack(part, points, whole)
+
+
+@allocator
+def _search(search: Search) -> None:
     _, (x, n, context, _, _), line, _, best = search
     scans, widest = new_tile(Scan), 0.0
     for at in range(0, TILE, WIDTH):

@@ -24,7 +24,8 @@ def _rule(size: int, power: float) -> np.ndarray:
     return np.array([-power * np.log(x), power * weights / x])
 
 
-ROUGH, FINE = _rule(5, 2.0), _rule(16, 5.0)
+# For a search's first steps, for its last, and for a result.
+ROUGH, FAIR, FINE = _rule(4, 2.0), _rule(9, 4.0), _rule(16, 5.0)
 
 
 @helper

@@ -22,13 +22,15 @@ from fastmaint.kernels.search.state import Line, ScanRange
 from fastmaint.models.shared.ageing import FLOOR, scan_by_age
 from fastmaint.numerics.elementary import decay, exp, log
 from .declaration import MODEL
-from .discounting import ROUGH, by_one_rule, discounted_failure
+from .discounting import FAIR, MOST_DISCOUNT, ROUGH, by_one_rule, discounted_failure
 from .formulas import NO_DISCOUNT, present_length
 
 X, R = MODEL.rows()
 MOST_STEPS, ROUGH_STEPS = 30, 4
 # After a step this small, in widths, the error is its square: exact, with a discount, and roughly.
-SETTLED, NEARLY, ROUGHLY = 1e-6, 1e-3, 0.03
+SETTLED, NEARLY, ROUGHLY = 1e-6, 1e-3, 0.7
+TO_START, TO_SETTLE, TO_COMPARE = range(3)  # what a discounted cycle is needed for
+FAIR_ERROR = 1e-6  # in y, which the cost feels only squared
 CANCELLED = 1e-4  # G or the hazard's slope, relatively, is then too uncertain for Newton's method
 LATEST, LONGEST_STEP_DOWN = 5.0, 8.0  # in y
 AT_PEAK, SHORT_OF = 0.01, 0.99  # a bracket around the hazard's peak, in widths; and G there, over a
@@ -64,7 +66,7 @@ def _cost(ratio: Ratio, failure: Real, time: Real) -> Real:
 
 
 @helper
-def _cycle(life: Life, y: Real, rate: Real, going: Mask, rough: bool) -> Cycle:
+def _cycle(life: Life, y: Real, rate: Real, going: Mask, purpose: int) -> Cycle:
     """At y = log(age / scale), which may be inf."""
     age, inside = life.scale * exp(y), where(y < math.inf, y, 0.0)
     cumulative, pace, slope = hazards_at_log(life, where(y < math.inf, age, life.scale), inside)
@@ -73,11 +75,15 @@ def _cycle(life: Life, y: Real, rate: Real, going: Mask, rough: bool) -> Cycle:
     if some(going & ~discounted):
         time = uptime(life, age, cumulative, alive)
     if some(discounted):
-        if rough:
-            power = at_least(pace * alive / failure, 1.0)
-            _, factor, lost = by_one_rule(life, age, rate, power, ROUGH)
-        else:
-            factor, lost = discounted_failure(life, age, rate, failure, discounted)
+        (factor, lost), unsure = splat((0.0, 0.0)), discounted
+        if purpose != TO_COMPARE:
+            power, rule = at_least(pace * alive / failure, 1.0), FAIR if purpose else ROUGH
+            chance, factor, lost = by_one_rule(life, age, rate, power, rule)
+            fair = abs(chance - failure) < FAIR_ERROR * at_most(slope + pace, 1.0) * failure
+            unsure &= ~(fair & (rate * age <= MOST_DISCOUNT)) & (purpose == TO_SETTLE)
+        if some(unsure):
+            exact = discounted_failure(life, age, rate, failure, unsure)
+            factor, lost = where(unsure, exact, (factor, lost))
         found = factor, lost + alive * present_length(age, rate)
         failure, time = where(discounted, found, (failure, time))
     return Cycle(failure, time, pace / age, slope + pace, cumulative + rate * age)
@@ -102,25 +108,20 @@ def _crossing(life: Life, ratio: Ratio, going: Mask) -> tuple[Real, Cycle]:
 
     It is inf if there is none that matters, and NaN if that is not clear.
     """
-    width = at_most(traits(life).width, 1.0)
-    y, starting = (
-        where(going, at_most(log(ratio.a / ratio.b), 0.0) * width, 0.0),
-        going & (ratio.rate > 0.0),
-    )
+    width, starting = at_most(traits(life).width, 1.0), going & (ratio.rate > 0.0)
+    y, before = where(going, at_most(log(ratio.a / ratio.b), 0.0) * width, 0.0), splat(0.0)
     for _ in range(ROUGH_STEPS):
         if some(starting):
-            _, step, usable = _newton(ratio, _cycle(life, y, ratio.rate, starting, True), width)
-            y = where(starting & usable, y + step, y)
+            _, step, usable = _newton(ratio, _cycle(life, y, ratio.rate, starting, TO_START), width)
+            y, before = where(starting & usable, (y + step, step), (y, before))
             starting &= usable & (abs(step) > ROUGHLY * width)
     low, high, found, highest = splat((-math.inf, math.inf, math.nan, -math.inf))
-    there, small = (
-        splat(Cycle(0.0, 0.0, 0.0, 0.0, 0.0)),
-        where(ratio.rate > 0.0, NEARLY, SETTLED) * width,
-    )
+    there = splat(Cycle(0.0, 0.0, 0.0, 0.0, 0.0))
+    small = where(ratio.rate > 0.0, NEARLY, SETTLED) * width
     for _ in range(MOST_STEPS):
         if not some(going):
             break
-        cycle = _cycle(life, y, ratio.rate, going, False)
+        cycle = _cycle(life, y, ratio.rate, going, TO_SETTLE)
         (g, step, usable), there = _newton(ratio, cycle, width), where(going, cycle, there)
         early, highest = (g < ratio.a) & (cycle.bend > 0.0), at_least(highest, g)
         low, high = where(early, (y, high), (low, y))
@@ -130,7 +131,12 @@ def _crossing(life: Life, ratio: Ratio, going: Mask) -> tuple[Real, Cycle]:
             & (abs(cycle.bend) < 0.1)
         )
         none |= early & (cycle.depth > TOP_DEPTH)
-        settled = usable & (abs(step) < small)
+        # The step before shows how fast they shrink: the next would be step³ / before².
+        quick = abs(step * step * step) < FAIR_ERROR * width * before * before
+        settled, before = (
+            usable & ((abs(step) < small) | (quick & (abs(step) < 10.0 * small))),
+            0.0 * before,
+        )
         found = where(going & settled, y + step, where(going & none, math.inf, found))
         going &= ~settled & ~none & (y < LATEST)
         y = where(
@@ -175,17 +181,17 @@ def _stationary_age(
     # A failure that is no dearer and no shorter than a planned stop is never worth avoiding.
     never = (y == math.inf) | ((a > 0.0) & (b <= 0.0) & (longer >= 0.0))
     wins = inside & form.rising & (cycle.bend * decay(cycle.depth)[0] > WELL_INSIDE)
-    contested = (inside & ~wins) | (plain & ~form.humped)
+    contested = (inside & ~wins) | (plain & ~form.humped) | ((a > 0.0) & ~plain & ~never)
     if some(contested):
+        cycle = _cycle(lifetime, where(inside, y, 0.0), rate, contested & inside, TO_COMPARE)
         own = where(inside, _cost(ratio, cycle.failure, cycle.time), a / pause)
-        end = _cycle(lifetime, splat(log(top / lifetime.scale)), rate, contested, False)
+        end = _cycle(lifetime, splat(log(top / lifetime.scale)), rate, contested, TO_COMPARE)
         rival = where(end.time < math.inf, _cost(ratio, end.failure, end.time), 0.0)
         # For availability these are the shares of time down, whose gain counts against nearly 1.
         gain = CLEAR_GAIN * where(priced, rival, 1.0)
-        wins, never = (
-            wins | (inside & (own < rival - gain)),
-            never | (contested & (own > rival + gain)),
-        )
+        wins |= inside & (own < rival - gain)
+        # Nor is one that is no dearer once its time is priced at the cost rate.
+        never |= contested & ((plain & (own > rival + gain)) | (b <= rival * longer))
     return Known(where(wins, age, where(never, math.inf, math.nan)))
 
 

@@ -31,6 +31,7 @@ STEADY, ASTRAY = 0.02, 1.35  # an error of the steady interval that can be steer
 STRAIGHT = 0.05  # a difference of drift across which it is nearly linear in T₁
 MOST_SHOTS, WIDER = 60, 8.0
 EARLIEST = 300.0  # the depth of the left tail, past which a hazard that underflows would mislead
+MISPLACED = 4.0  # inspections' shares of the loss, which a cut costs less than
 SPARE = 3  # inspections past the stop, among which the best may still lie
 
 
@@ -152,9 +153,9 @@ def _best_lane(values: Vec, counts: Vec, best: float, at: float) -> tuple[float,
 @allocator
 def best_cut(
     life: Life, first: float, offset: float, until: float, goal: Goal
-) -> tuple[int, float]:
-    """The best count of the schedule from T₁, up to a little past an age, and the chance of reaching
-    its end. A count beyond the most that is allowed is given as one more."""
+) -> tuple[int, float, float]:
+    """The best count of the schedule from T₁, up to a little past an age; the chance of reaching its
+    end; and the most that moving that end could give. Too large a count is given as one too many."""
     walk, table, size, spare = start(first), np.empty((4, MOST_INSPECTIONS + WIDTH)), 0, SPARE
     span = looks = 0.0
     while spare and size <= MOST_INSPECTIONS:
@@ -175,7 +176,8 @@ def best_cut(
         best, count = _best_lane(
             merit(cut, goal.prices, goal.priced), at + 1.0 + load(STEPS, 0), best, count
         )
-    return int(count), exp(-table[1, int(count) - 1])
+    loss = abs(best) if goal.priced else 1.0 - best
+    return int(count), exp(-table[1, int(count) - 1]), best + MISPLACED * loss / count
 
 
 @allocator

@@ -208,7 +208,9 @@ def _start_of_climb(search: Search, point: int, endless: Cursor, start: Cursor) 
     low, high = bounds(context, X.first_interval)
     if not low < shot.first < high:
         return math.nan
-    count, alive = best_cut(life, shot.first, offset, stop, _goal(unit, context))
+    count, alive, hope = best_cut(life, shot.first, offset, stop, _goal(unit, context))
+    if hope < endless.value and count <= MOST_INSPECTIONS:
+        return math.inf
     start.count, start.number = count, shot.first
     grain = min(max(shot.grain * alive / shot.alive, FINEST), 0.99)
     write(search.ranges[point], ScanRange(high, 0.0, 0.0, CLIMB_STEP, shot.first, grain))
