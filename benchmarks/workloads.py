@@ -63,9 +63,12 @@ def _jax() -> Any:
     return jax
 
 
-def scattered(size: float, model: Any = IR) -> Race:
+def scattered(size: float, model: Any = IR, widely: bool = False) -> Race:
     """L(12, u) at 2 million unrelated points"""
     (p, q), jax = scattered_inputs(IR, 2e6 * size, interval=30, stages=12), _jax()
+    if widely:
+        p["interval"] = 5 * 200 ** np.random.default_rng(1).random(len(p["interval"]))
+        q["interval"] = xr.DataArray(p["interval"], dims="case")
     device = jax.device_put(p)
     peer = jax.jit(lambda p: list(peers.incomes(p, p["interval"], 12, jax.numpy))[-1])
     if model != IR:
@@ -73,18 +76,23 @@ def scattered(size: float, model: Any = IR) -> Race:
     return Race("JAX", call("evaluate", model, q, "income_rate"), lambda: peer(device), 1e-9)
 
 
+def scattered_wide(size: float) -> Race:
+    """the same, with intervals from 5 to 1000"""
+    return scattered(size, widely=True)
+
+
 def own_model(size: float) -> Race:
-    """the same, as an own model"""
+    """the first, as an own model"""
     return scattered(size, income_model(branching=False))
 
 
 def own_branching(size: float) -> Race:
-    """the same, as an own model that branches on a value"""
+    """the first, as an own model that branches on a value"""
     return scattered(size, income_model(branching=True))
 
 
 def numba_loop(size: float) -> Race:
-    """the same, built in"""
+    """the first, built in"""
     p, q = scattered_inputs(IR, 2e6 * size, interval=30, stages=12)
     table = np.column_stack([p[name] for name in peers.LOOP_ORDER.split()])
     return Race(
@@ -112,7 +120,7 @@ def grid(size: float) -> Race:
 
 
 def best_policy(size: float) -> Race:
-    """the best (N, u) of 50,000 scenarios"""
+    """the best (N, u) of 50,000 scenarios; only the peer has bounds"""
     (p, q), jax = scattered_inputs(IR, 5e4 * size), _jax()
     device, stages = jax.device_put(p), 30 if size == 1 else 6  # JAX is slow to compile them
 
@@ -138,9 +146,8 @@ def best_policy(size: float) -> Race:
             )
         return top
 
-    ours = call(
-        "optimize", IR, q, "income_rate", bounds={"stages": (1, stages), "interval": (1, 1000)}
-    )
+    bounds = None if size == 1 else {"stages": (1, stages)}
+    ours = call("optimize", IR, q, "income_rate", bounds=bounds)
     return Race("golden section in JAX", ours, golden_section, 1e-5, misses=0.01)
 
 
@@ -330,7 +337,8 @@ def sobol(size: float) -> Race:
 WORKLOADS = {
     workload.__name__: workload
     for workload in (
-        scattered, own_model, own_branching, numba_loop, grid, best_policy, delay_time, quadrature,
-        best_block, recursion, best_schedule, best_age, gamma_age, threshold, stored, best_period, sobol,
+        scattered, scattered_wide, own_model, own_branching, numba_loop, grid, best_policy, delay_time,
+        quadrature, best_block, recursion, best_schedule, best_age, gamma_age, threshold, stored,
+        best_period, sobol,
     )
 }  # fmt: skip

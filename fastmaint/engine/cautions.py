@@ -14,10 +14,8 @@ from fastmaint.engine.what_if import at_given_policy, compute_with, value_of
 from fastmaint.errors import ModelWarning
 from fastmaint.inputs.problem import Problem
 
-MOST_POINTS, GOLDEN = (
-    1 << 16,
-    (math.sqrt(5) - 1) / 2,
-)  # that are looked at; and their stride, as a share
+MOST_POINTS = 1 << 16  # that are looked at
+GOLDEN = (math.sqrt(5) - 1) / 2  # their stride, as a share
 
 
 @dataclass(frozen=True)

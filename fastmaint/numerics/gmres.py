@@ -48,11 +48,8 @@ def gmres(times: Any) -> Any:
                 a, b, c, s = column[row], column[row + 1], cosines[row], sines[row]
                 column[row], column[row + 1] = c * a + s * b, c * b - s * a
             length = math.hypot(column[steps], size)
-            cosines[steps], sines[steps], column[steps] = (
-                column[steps] / length,
-                size / length,
-                length,
-            )
+            cosines[steps], sines[steps] = column[steps] / length, size / length
+            column[steps] = length
             residuals[steps + 1] = -sines[steps] * residuals[steps]
             residuals[steps], steps = cosines[steps] * residuals[steps], steps + 1
         x, solved = np.zeros(len(right)), abs(residuals[steps]) <= allowed

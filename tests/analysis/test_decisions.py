@@ -56,10 +56,8 @@ def test_robust_policies_beat_a_dense_grid_and_their_regrets_are_true(model):
     result = fm.robust(model, p, uncertain, current=declared.policy, samples=32, seed=1)
     p |= fm.sample(model, uncertain, 32, seed=1)
     best, sign = fm.optimize(model, p)[name], 1 if declared.output[name].goal == "max" else -1
-    regrets, slack = (
-        sign * (best - fm.evaluate(model, p | grid)[name]),
-        declared.accuracy * abs(best).max(),
-    )
+    regrets = sign * (best - fm.evaluate(model, p | grid)[name])
+    slack = declared.accuracy * abs(best).max()
     assert status_of(result) == ["ok"] * 3
     assert result.expected_regret[0] <= regrets.mean("sample").min() + slack
     assert result.worst_regret[1] <= regrets.max("sample").min() + slack

@@ -15,6 +15,7 @@ from fastmaint import status
 from fastmaint.distributions import declared
 from fastmaint.models import MODELS
 
+pytestmark = pytest.mark.timeout(0 if "FASTMAINT_TEST_SCALE" in os.environ else 400)
 SCALE, INF = int(os.environ.get("FASTMAINT_TEST_SCALE", 1)), np.inf
 SIZES = dict.fromkeys(SCENARIOS, 32) | {"delay_time": 4, "sequential_inspection": 12}
 LADDER = [*range(1, 61), *np.geomspace(64, 1000, 16).round()]
@@ -107,6 +108,15 @@ def test_optimize(model, family):
     assert np.max(flags) <= status.NEVER
 
 
+@pytest.mark.parametrize("family", ["weibull", "lognormal"])
+@pytest.mark.parametrize("model", SCENARIOS)
+def test_an_optimum_does_not_depend_on_its_neighbours(model, family):
+    p, order = drawn(model, family, 300, 1), np.random.default_rng(0).permutation(300)
+    xr.testing.assert_equal(
+        fm.optimize(model, part(p, order)), fm.optimize(model, p).isel(case=order)
+    )
+
+
 @pytest.mark.parametrize("bounds", [None, {"threshold": (45, 70)}])
 @pytest.mark.parametrize("family", ["exponential", "weibull", "lognormal"])
 def test_no_fixed_threshold_beats_the_joint_search(family, bounds):
@@ -161,10 +171,8 @@ def test_robust(model):
         rng, samples = np.random.default_rng(seed), 8 if model == "delay_time" or seed % 2 else 80
         one = part(drawn(model, FAMILIES[(seed + 1) % len(FAMILIES)], 1, seed), 0)
         uncertain = uncertain_around(one, rng)
-        found, p = (
-            fm.robust(model, one, uncertain, samples=samples),
-            one | fm.sample(model, uncertain, samples),
-        )
+        found = fm.robust(model, one, uncertain, samples=samples)
+        p = one | fm.sample(model, uncertain, samples)
         best, least = fm.optimize(model, p), np.full(2, INF)
         policies = scans(model, one)
         if "schedule" in found:

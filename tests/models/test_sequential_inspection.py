@@ -279,3 +279,29 @@ def test_the_cheapest_schedule_beats_every_other():
 def test_inputs_that_do_not_go_together(change, message):
     with pytest.raises(ValueError, match=message):
         fm.evaluate(MODEL, EXAMPLE | change)
+
+
+def life_and_stops(family, shape, scale, *stops):
+    names = ["inspection_time", "repair_time", "preventive_time"]
+    life = {"family": family, "shape": shape, "scale": scale}
+    return {"lifetime": life} | dict(zip(names, stops, strict=True))
+
+
+def test_two_peaks_of_one_count_that_nearly_merge():
+    p = life_and_stops("weibull", 2.6246, 143.9, 6.8137, 25.102, 3.5773)
+    p |= {"spacing": "periodic", "inspections": 7}
+    scan = fm.evaluate(MODEL, p | {"first_interval": np.geomspace(20, 60, 2000)}).availability
+    assert fm.optimize(MODEL, p).availability >= scan.max()
+
+
+@pytest.mark.parametrize(
+    "p",
+    [
+        life_and_stops("loglogistic", 1.8109, 2.5136, 0.00011819, 0.010689, 0.0044181),
+        life_and_stops("gamma", 21.73, 107.75, 38.72, 51.3, 197.5),
+    ],
+)
+def test_the_objective_can_rise_again_with_the_count(p):
+    each = fm.optimize(MODEL, p | {"inspections": range(5, 101)}).availability
+    best = fm.optimize(MODEL, p, bounds={"inspections": (5, 100)}).availability
+    assert float(best) == pytest.approx(float(each.max()), rel=1e-10)

@@ -30,10 +30,8 @@ def _factor(diagonal: np.ndarray, beside: np.ndarray) -> np.ndarray:
     """Cholesky's upper factor, with as much damping as makes the matrix positive definite."""
     from scipy import linalg
 
-    size, damping = (
-        abs(diagonal) + abs(np.append(beside, 0)) + abs(np.append(0, beside)) + 1e-300,
-        0.0,
-    )
+    size = abs(diagonal) + abs(np.append(beside, 0)) + abs(np.append(0, beside)) + 1e-300
+    damping = 0.0
     while True:
         try:
             return linalg.cholesky_banded([np.append(0, beside), diagonal + damping * size])

@@ -87,11 +87,8 @@ def _count_range(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Its two ends, and where they are in doubt. One solve gives all counts up to a limit, which grows
     until each range has ended, or has gone on for long towards an endless count that is near too."""
-    name, fixed, objective = (
-        str(problem.model.count),
-        at_given_policy(problem),
-        str(problem.objective),
-    )
+    name, fixed = str(problem.model.count), at_given_policy(problem)
+    objective = str(problem.objective)
     (low, high), own, slots = problem.bounds[name], best[name][..., None], slots_of(problem)
     largest, size, going = min(high, slots[name].domain.high), FIRST_COUNTS, ~np.isnan(floor)
     ends, unsure = np.full((2, *floor.shape), np.nan), np.zeros(floor.shape, bool)

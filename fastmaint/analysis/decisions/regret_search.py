@@ -166,11 +166,8 @@ def _divide(space: Space, cells: Cells, best: Best, measure: int) -> tuple[Best,
         unique, rows = np.unique(
             (corners[:, None] + nodes).reshape(-1, ndim), axis=0, return_inverse=True
         )
-        rows, places, limits = (
-            rows.reshape(len(corners), -1),
-            low + size * unique,
-            np.zeros(len(unique)),
-        )
+        rows, places = rows.reshape(len(corners), -1), low + size * unique
+        limits = np.zeros(len(unique))
         np.maximum.at(limits, rows, np.nan_to_num(counts[columns], posinf=0)[:, None])
         regrets = space.table(space.scenarios, places, counts, limits)[measure]
         best = space.better(best, regrets, places, counts)
@@ -266,7 +263,7 @@ def _with_known_limit(scenarios: Scenarios) -> Scenarios:
         return scenarios
     top = slots_of(problem)[name].domain.high
     for index in np.flatnonzero(scenarios.best["status"] == status.AT_BOUND)[:FIRST_GUESSES]:
-        policy = {n: scenarios.best[n][index] for n in problem.bounds} | {name: np.inf}
+        policy = {n: scenarios.best[n][index] for n in problem.bounds} | {name: np.array(np.inf)}
         if scenarios.outcomes(policy)[1][index] == status.INACCURATE:
             bounds = {**problem.bounds, name: (problem.bounds[name][0], top)}
             return dataclasses.replace(

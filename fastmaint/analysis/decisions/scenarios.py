@@ -66,10 +66,8 @@ class Scenarios:
 
     def with_policies(self, policies: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """For `compute_with`: policies whose arrays broadcast, and then the scenarios."""
-        lead, ndim = (
-            (None,) * len(self.problem.sizes),
-            max(map(np.ndim, policies.values()), default=0),
-        )
+        lead = (None,) * len(self.problem.sizes)
+        ndim = max(map(np.ndim, policies.values()), default=0)
         given = {n: np.array(v, float, ndmin=ndim)[(*lead, ..., None)] for n, v in policies.items()}
         return given | {name: value[(*lead, *[None] * ndim)] for name, value in self.inputs.items()}
 

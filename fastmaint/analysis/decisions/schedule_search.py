@@ -21,11 +21,8 @@ from fastmaint.models.policies import time_decision
 from fastmaint.runs.sweep import sign_of
 
 ON_GRID = 128  # scenarios, the first ones and the extreme ones, that stand for all there
-MEAN_TURNS, WORST_TURNS, POLISHED = (
-    3,
-    12,
-    3,
-)  # on the grid; and how many of its lists are taken further
+MEAN_TURNS, WORST_TURNS = 3, 12  # on the grid
+POLISHED = 3  # of its lists
 EVERY_COUNT = 6  # up to which each is tried
 WATCHED = 24  # scenarios with the worst regrets
 

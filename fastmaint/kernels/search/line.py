@@ -41,6 +41,7 @@ from .state import (
 
 # Room for a scenario; one that needs more is `inaccurate`.
 PEAKS, PEAKS_A_COUNT, ROUGH_PEAKS = 64, 4, 512
+FINER = 0.4
 SAME_NUMBER = 0.01  # relatively, beyond what the next count moves it
 
 
@@ -204,6 +205,14 @@ def count_range(context: Context, line: Line) -> tuple[float, float]:
 @helper
 def may_be_endless(context: Context, line: Line) -> bool:
     return is_free(context, line.count_row) and bounds(context, line.count_row)[1] == math.inf
+
+
+@helper
+def share_of_step(context: Context, line: Line) -> float:
+    """For equal intervals. Where two peaks of one count nearly merge, a smaller count is better than
+    both. If that is barred, the scan must be fine enough to part them."""
+    free = is_free(context, line.count_row) and bounds(context, line.count_row)[0] == 1.0
+    return 1.0 if free else FINER
 
 
 @helper

@@ -101,10 +101,8 @@ def nested_searches(model: Declared, solve: Entry) -> interface.Kernels:
 def _look_closer(search: Search) -> None:
     """Scan ever more finely where the objective is rough, until the best policy stays as it is."""
     solve, batch, line, ranges, best = search
-    closer, before = (
-        Search(solve, batch, Line(*line[:-2], True, ROUGH), ranges, best),
-        new_tile(Best),
-    )
+    closer = Search(solve, batch, Line(*line[:-2], True, ROUGH), ranges, best)
+    before = new_tile(Best)
     for look in range(MOST_LOOKS + 1):
         for point in range(batch.n):
             now, scan_range = best[point], ranges[point]

@@ -35,7 +35,8 @@ def packed(search: Search, points: np.ndarray, ranges: Tile, best: Tile) -> Sear
         point = points[min(slot, len(points) - 1)]
         write(ranges[slot], read(search.ranges[point]))
         write(best[slot], read(search.best[point]))
-    context = Context(*context[:3], _columns(context.weights, points), *context[4:])
+    weights = _columns(context.weights, points)
+    context = Context(context.wanted, context.length, context.objective, weights, *context[4:])
     batch = Batch(_columns(x, points), len(points), context, out, flags)
     return Search(search.solve, batch, search.line, ranges, best)
 

@@ -44,14 +44,10 @@ def watch_sample(
             store(recent, k % WINDOW, column, at, e)
             if k < WINDOW - 1:
                 continue
-            a, b = (
-                load(recent, (k + 1) % WINDOW, column, at),
-                load(recent, (k + 2) % WINDOW, column, at),
-            )
-            c, d = (
-                load(recent, (k + 3) % WINDOW, column, at),
-                load(recent, (k + 4) % WINDOW, column, at),
-            )
+            a = load(recent, (k + 1) % WINDOW, column, at)
+            b = load(recent, (k + 2) % WINDOW, column, at)
+            c = load(recent, (k + 3) % WINDOW, column, at)
+            d = load(recent, (k + 4) % WINDOW, column, at)
             left, middle, right = a - 2.0 * b + c, b - 2.0 * c + d, c - 2.0 * d + e
             fourth = abs(left - 2.0 * middle + right)
             rough = fourth > JAGGED * (abs(left) + abs(middle) + abs(right)) + NOISE * abs(c)

@@ -170,9 +170,8 @@ def _note_inner_peaks(state: State, k: int, samples: np.ndarray) -> None:
             if not some(found):
                 continue
             # Where the count has stopped mattering, the first count and the last speak for all.
-            if column < len(state.counts) - 1:
-                change = abs(value - noted) + abs(left - noted_left) + abs(right - noted_right)
-                found &= ~(change < 0.25 * tie)
+            change = abs(value - noted) + abs(left - noted_left) + abs(right - noted_right)
+            found &= ~(change < 0.25 * tie) | (scans.most <= state.counts[column])
             noted, noted_left = where(found, value, noted), where(found, left, noted_left)
             noted_right = where(found, right, noted_right)
             bits = lane_bits(found)
@@ -245,5 +244,5 @@ def scan_down(state: State, best: Tile) -> np.ndarray:
                     going -= 1
         k += 1
     for point in range(n):
-        scans[point].most = most[point]
+        scans[point].most, x[-1, point] = most[point], scans[point].highest
     return watch

@@ -133,10 +133,8 @@ def _crossing(life: Life, ratio: Ratio, going: Mask) -> tuple[Real, Cycle]:
         none |= early & (cycle.depth > TOP_DEPTH)
         # The step before shows how fast they shrink: the next would be step³ / before².
         quick = abs(step * step * step) < FAIR_ERROR * width * before * before
-        settled, before = (
-            usable & ((abs(step) < small) | (quick & (abs(step) < 10.0 * small))),
-            0.0 * before,
-        )
+        settled = usable & ((abs(step) < small) | (quick & (abs(step) < 10.0 * small)))
+        before = 0.0 * before
         found = where(going & settled, y + step, where(going & none, math.inf, found))
         going &= ~settled & ~none & (y < LATEST)
         y = where(

@@ -180,10 +180,8 @@ def block_events(
 
     Each count keeps the first mesh that is fine enough for it, whatever other counts need.
     """
-    settled, m = (
-        _forgets(unit, interval),
-        first_mesh(unit, interval) * (0.5 if need.sampling else 1.0),
-    )
+    settled = _forgets(unit, interval)
+    m = first_mesh(unit, interval) * (0.5 if need.sampling else 1.0)
     last = len(counts) - 1
     events, unsure = np.zeros((len(counts), KINDS)), np.full(len(counts), not settled)
     if settled or not affordable(unit, interval, m, counts[last]):
@@ -205,10 +203,8 @@ def block_events(
         coarse = fine if first and need.sampling else coarse
         for column in range(last + 1):
             if unsure[column]:
-                now, before = (
-                    _after(fine, counts[column], 1.0),
-                    _after(coarse, counts[column], factor),
-                )
+                now = _after(fine, counts[column], 1.0)
+                before = _after(coarse, counts[column], factor)
                 unsure[column] = not is_enough(
                     need, now, before, tolerance, ABSOLUTE, counts[column] * interval
                 )

@@ -30,10 +30,8 @@ LONG_PERIOD, LATE_PERIODS = 4.0, np.arange(3, 7)
 
 @allocator
 def life_on_mesh(unit: Unit, interval: float, m: int) -> tuple[OneLife, bool]:
-    g, f = (
-        folded(unit.onset, interval, m, 1.0),
-        folded(unit.delay, interval, m, 1.0 - unit.detection),
-    )
+    g = folded(unit.onset, interval, m, 1.0)
+    f = folded(unit.delay, interval, m, 1.0 - unit.detection)
     return one_life(g, f, unit.detection, m, unit.on_age_clock)
 
 

@@ -12,7 +12,14 @@ from fastmaint.distributions.life import cdf, log_width, mean, traits
 from fastmaint.domains import ENDLESS
 from fastmaint.kernels.binding import inputs_of
 from fastmaint.kernels.interface import SOLVE, Batch, bounds, call_solver, is_free, with_bar
-from fastmaint.kernels.search.line import count_range, finish, may_be_endless, merit, run
+from fastmaint.kernels.search.line import (
+    count_range,
+    finish,
+    may_be_endless,
+    merit,
+    run,
+    share_of_step,
+)
 from fastmaint.kernels.search.long_counts import (
     Long,
     climb,
@@ -88,10 +95,8 @@ def _probe(search: Search, low: float, most: float) -> None:
     solve, batch, line, _, best = search
     counts = np.arange(int(low), int(most) + 1 + may_be_endless(batch.context, line))
     counts[int(most - low) + 1 :] = ENDLESS
-    trial, ends = (
-        with_bar(batch, -1, np.empty((len(counts), line.rates, TILE))),
-        bounds(batch.context, X.interval),
-    )
+    trial = with_bar(batch, -1, np.empty((len(counts), line.rates, TILE)))
+    ends = bounds(batch.context, X.interval)
     for point in range(batch.n):
         inputs = as_tile(Inputs, trial.x)[point]
         unit, costs = unit_of(inputs), costs_of(inputs)
@@ -119,6 +124,8 @@ def _short_intervals(search: Search, least: float, most: float) -> None:
         periods = most if is_free(context, X.periods) else inputs.periods
         write(search.ranges[point], _first_range(inputs, periods, -best.value))
         best.open, best.least, best.most = 1.0, least, most
+        if 1.0 < periods < ENDLESS and search.ranges[point].step > FINEST_STEP:
+            search.ranges[point].step *= share_of_step(context, LINE)
     run(search)
 
 
@@ -209,10 +216,8 @@ def optimize(search: Search) -> None:
     _short_intervals(search, low, usual)
     _long_intervals(search, low, few)
     for point in range(n):
-        if (
-            moves and search.ranges[point].step == FINEST_STEP
-        ):  # the scan may have stepped over a dip
-            search.best[point].trouble = 1.0
+        if moves and search.ranges[point].step == FINEST_STEP:
+            search.best[point].trouble = 1.0  # the scan may have stepped over a dip
     if may_be_endless(context, LINE):
         _endless_block(search)
     if usual < high:

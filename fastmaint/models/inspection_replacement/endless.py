@@ -68,11 +68,8 @@ def geometric(unit: Unit) -> Cycle:
     fading = failing - each.finding * (unit.growth.repair_time_growth - 1.0)
     pauses = where(fading > 0.0, unit.repair_time * each.finding / fading, math.inf)
     stopped = unit.replacement_time + where(unit.repair_time > 0.0, pauses, 0.0)
-    normal, abnormal, inspections = (
-        each.normal / failing,
-        each.abnormal / failing,
-        each.inspections / failing,
-    )
+    normal, abnormal = each.normal / failing, each.abnormal / failing
+    inspections = each.inspections / failing
     return Cycle(0.0, 0.0, normal, abnormal, stopped, inspections, each.finding / failing)
 
 
@@ -115,20 +112,15 @@ def _finding_range(unit: Unit, wear: Wear) -> tuple[Real, Real]:
     """Bounds on p in all later stages. It is the chance that a defect comes before a shock, times the
     chance that it lasts to an inspection, which is monotonic in a u and in b u."""
     defect, shock, failure, interval, _ = unit.growth
-    a, u, cv2 = (
-        wear.defect_rate + wear.shock_rate,
-        wear.interval,
-        unit.interval_cv * unit.interval_cv,
-    )
+    a, u = wear.defect_rate + wear.shock_rate, wear.interval
+    cv2 = unit.interval_cv * unit.interval_cv
     (rate, pace), shocks = lasting_rate(wear, unit.growth), wear.shock_rate > 0.0
     least = where(pace * interval >= 1.0 - LEVEL, at_most(at_least(rate * u, LOW), HIGH), LOW)
     fastest = where(shocks, at_least(defect, shock), defect)
     most = where(fastest * interval <= 1.0 + LEVEL, at_most(at_least(a * u, LOW), HIGH), HIGH)
     y = at_most(at_least(wear.failure_rate * u, LOW), HIGH)
-    one, other = (
-        stage(splat(Wear(least, 0.0, y, 1.0)), cv2).finding,
-        stage(splat(Wear(most, 0.0, y, 1.0)), cv2).finding,
-    )
+    one = stage(splat(Wear(least, 0.0, y, 1.0)), cv2).finding
+    other = stage(splat(Wear(most, 0.0, y, 1.0)), cv2).finding
     share, exposure = wear.defect_rate / a, failure * interval
     low = where(shocks & (shock > defect), 0.0, share)
     high = where(shocks & (shock < defect), 1.0, share)
@@ -142,10 +134,8 @@ def tail_of(unit: Unit, cycle: Cycle, wear: Wear) -> Tail:
     _, _, failure, interval, slower = unit.growth
     (least, most), (rate, pace) = _finding_range(unit, wear), lasting_rate(wear, unit.growth)
     spread = 1.0 + unit.interval_cv * unit.interval_cv
-    by_rate, by_interval = (
-        (1.0 / wear.failure_rate, 1.0 / failure),
-        (spread * wear.interval, interval),
-    )
+    by_rate = (1.0 / wear.failure_rate, 1.0 / failure)
+    by_interval = (spread * wear.interval, interval)
     abnormal, longer = where(failure * interval >= 1.0 - LEVEL, by_rate, by_interval)
     growth = at_least(at_least(longer, 1.0), 1.0 / (pace * at_most(interval, 1.0)))
     shares = 1.0 / (rate * cycle.normal_time) + abnormal / cycle.abnormal_time

@@ -196,10 +196,8 @@ def _has_converged(plans: np.ndarray, unit: Unit, stages: Vec, cycle: Cycle) -> 
 def _stages_to_plan(search: Search, at: int) -> Vec:
     """Equal intervals have been searched, and what they earn bounds the stages that can pay."""
     context, best = search.batch.context, vector(search.best, at)
-    inputs, (low, high) = (
-        vector(as_tile(Inputs, search.batch.x), at),
-        count_range(context, search.line),
-    )
+    inputs = vector(as_tile(Inputs, search.batch.x), at)
+    (low, high) = count_range(context, search.line)
     if is_staged(context):
         return splat(high)
     unit = _ageing_unit(inputs, context)

@@ -106,10 +106,8 @@ def _plan(unit: Unit, prices: Prices, stages: Real, context: Context) -> Plan:
     stake = prices.replacement_cost + prices.repair_cost + incomes / slow
     balance = sqrt(prices.inspection_cost / at_least(stake, TINY) / a / b)
     quiet = at_least(at_most(0.5 * balance, ONE_PEAK / fast), SHORTEST / fast)
-    floor, limits = (
-        BELOW_QUIET * at_most(quiet, FLOOR / fast),
-        _limits(unit, prices, stages, context),
-    )
+    floor = BELOW_QUIET * at_most(quiet, FLOOR / fast)
+    limits = _limits(unit, prices, stages, context)
     needed = most = at_most(limits.stages, high)
     if not is_staged(context):
         # With no growth each stage adds the same, so the best N is the least or the largest.
@@ -123,11 +121,8 @@ def _plan(unit: Unit, prices: Prices, stages: Real, context: Context) -> Plan:
     return Plan(scan_range, most, limits.interval == math.inf, longer)
 
 
-_planned, _unit, _prices = (
-    bind(_plan, MODEL, compile=helper),
-    reader(Unit, MODEL),
-    reader(Prices, MODEL),
-)
+_planned, _unit = bind(_plan, MODEL, compile=helper), reader(Unit, MODEL)
+_prices = reader(Prices, MODEL)
 
 
 @entry(SOLVE)

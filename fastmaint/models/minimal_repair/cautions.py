@@ -28,10 +28,8 @@ def cautions(points: Points) -> Iterator[str]:
     costs = suspects.given("cost_rate", interval=ages)
     for index, rising in enumerate(np.diff(costs) > 0):
         if rising.any():
-            one, peak = (
-                suspects.at([index]),
-                np.broadcast_to(ages, costs.shape)[index, 1:][rising][-1],
-            )
+            one = suspects.at([index])
+            peak = np.broadcast_to(ages, costs.shape)[index, 1:][rising][-1]
             dip = one.best("interval", "cost_rate", interval=(0.0, peak))
             life = " and ".join(
                 f"{key} {_short(v)}" for key, v in numbers_of(one, "lifetime").items()

@@ -168,11 +168,8 @@ class Grid:
 
     def best_ages(self, shares: np.ndarray, near: np.ndarray) -> np.ndarray:
         """The list with the most weighted surplus, at the rates and the cycles of another."""
-        terms, at, ages = (
-            self.lives.of(near, self.lives.at(near))[0],
-            self.at,
-            np.append(0, self.ages),
-        )
+        terms, at = self.lives.of(near, self.lives.at(near))[0], self.at
+        ages = np.append(0, self.ages)
         weights, g = shares / terms.cycle, np.maximum(terms.g, 0.5 * self.lives.best)
         m = terms.m + (g - terms.g) * self.lives.mu
         looking, waiting = (np.append(w.sum(), at.alive @ w) for w in (weights * m, weights * g))

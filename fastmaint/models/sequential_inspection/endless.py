@@ -100,10 +100,8 @@ def _rest(life: Life, offset: float, age: float) -> tuple[float, float]:
         place = y + size * load(NODES, 0)
         ages = life.scale * exp(place)
         cumulative, pace, slope = hazards_at_log(life, ages, place)
-        mass, x = (
-            size * load(WEIGHTS, 0) * pace * exp(-cumulative),
-            steady_exposure(offset, pace / ages),
-        )
+        mass = size * load(WEIGHTS, 0) * pace * exp(-cumulative)
+        x = steady_exposure(offset, pace / ages)
         ageing = (slope + pace) / (6.0 * pace)
         looks += total(mass * (-1.0 / expm1(-x) - ageing))
         piece = total(mass * (offset * (1.0 - ageing) + x * ages / pace))

@@ -118,10 +118,8 @@ def _endless_looks(life: Life, interval: float, cv: float) -> float:
             alive = _after_periods(life, interval, cv, done)[0]
         if alive * done < NEGLIGIBLE:
             return looks
-    up, after = (
-        _after_periods(life, interval, cv, done)[1],
-        _after_periods(life, interval, cv, done + 1)[0],
-    )
+    up = _after_periods(life, interval, cv, done)[1]
+    after = _after_periods(life, interval, cv, done + 1)[0]
     rest = (min(mean(life), COUNTLESS) - up) / interval + 0.5 * (1.0 + cv**2) * alive
     return looks + rest + (1.0 - cv**4) * (before - after) / 24.0
 
@@ -129,17 +127,11 @@ def _endless_looks(life: Life, interval: float, cv: float) -> float:
 @allocator
 def _solve_endless(unit: Cursor, life: Life, stops: Stops, results: Results, column: int) -> None:
     interval, out, length = unit.first_interval, results.batch.out, results.batch.context.length
-    found, age, accurate, gaps = (
-        Rates(0.0, 1.0, 0.0, 0.0, 0.0),
-        math.inf,
-        True,
-        np.full(length, interval),
-    )
+    found, age, accurate = Rates(0.0, 1.0, 0.0, 0.0, 0.0), math.inf, True
+    gaps = np.full(length, interval)
     if unit.spacing != PERIODIC and interval < math.inf:
-        offset, gaps = (
-            offset_in_use(unit.recursion_offset, unit.inspection_time),
-            np.full(length, math.nan),
-        )
+        offset = offset_in_use(unit.recursion_offset, unit.inspection_time)
+        gaps = np.full(length, math.nan)
         found, age, _, accurate = endless_limit(life, interval, offset, stops, gaps)
     elif interval < math.inf:
         looks = _endless_looks(life, interval, unit.interval_cv)

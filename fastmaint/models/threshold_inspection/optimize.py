@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-
 from fastmaint.compiler import (
     Real,
     allocator,
