@@ -21,6 +21,7 @@ from fastmaint.inputs.slots import slots_of
 MARGIN, FARTHEST = math.log(4.0), 12
 WIDEST_STEP, STEP_A_SPREAD, FINEST_STEP = 0.15, 0.6, 0.004
 CHANCES = np.array([1e-6, 0.16, 0.5, 0.84, 1 - 1e-6])[:, None]
+LONG_LIFE, MANY_LIVES = 3, 10.0  # one of those; and how many of it make a time long
 EVERY_COUNT, RUNG = 128, 1.02  # up to which every count is tried, and the ratio of the later ones
 FEW_COUNTS = 8
 # Of its distance from the limit, the shares that a regret may keep at larger counts.
@@ -88,7 +89,11 @@ def axes_of(scenarios: Scenarios) -> list[Axis]:
         with np.errstate(all="ignore"):
             spread = np.fmin.reduce(np.log(high / low) / 2, initial=1.0)
         step = np.clip(STEP_A_SPREAD * spread, FINEST_STEP, WIDEST_STEP)
-        places = np.log(own if own.size else np.clip(longest_time(problem), *bounds))
+        if (
+            own.size < scenarios.size
+        ):  # a compromise with never acting lies on the problem's own scale
+            own = np.append(own, np.clip(longest_time(problem), *bounds))
+        places = np.log(own)
         axes.append(
             Axis(name, 0, 0, 0, 0, step, bounds).between(
                 places.min() - MARGIN, places.max() + MARGIN
@@ -113,8 +118,10 @@ def _fading(scenarios: Scenarios, regrets: np.ndarray, limit: np.ndarray) -> np.
 
 
 def _only_fades(scenarios: Scenarios, name: str, edge: float, own: np.ndarray) -> bool:
-    """Whether no scenario has an optimum between this edge and inf, and no blend beats both."""
-    if not np.isin(own, [edge, np.inf]).all() or np.isfinite(own).all():
+    """Whether the edge lies past many lives, with no optimum beyond it, and no blend beats it and inf."""
+    lives = _quantiles(scenarios, scenarios.problem.model.parameter[name].unit)[LONG_LIFE]
+    late = lives.size and edge > MANY_LIVES * lives.max()
+    if not (late and np.isin(own, [edge, np.inf]).all()):
         return False
     ends = scenarios.regrets_of(_best_within(scenarios, {name: np.array([edge, np.inf])}))
     return bool(
