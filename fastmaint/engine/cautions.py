@@ -69,10 +69,19 @@ def _in_a_row(problem: Problem, flat: np.ndarray) -> Problem:
     return problem.with_inputs(fields=fields, sizes={"point": len(flat)}, case_rows=None)
 
 
+def _has_endless_count(problem: Problem) -> bool:
+    name = str(problem.model.count)
+    item = problem.inputs.field_of(name)
+    counts = item.data if item else problem.inputs.numbers[problem.model.row[name]]
+    return bool(np.any(counts == math.inf))
+
+
 def added(problem: Problem) -> Problem:
     """The problem with its cautions. Of a large grid, points spread all over it are looked at."""
     module, size = problem.model.module("cautions"), math.prod(problem.sizes.values())
     if module is None or problem.task not in module.TASKS:
+        return problem
+    if getattr(module, "ONLY_ENDLESS", False) and not _has_endless_count(problem):
         return problem
     some = problem
     if size > MOST_POINTS:

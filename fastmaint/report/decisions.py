@@ -5,12 +5,13 @@ import xarray as xr
 
 from fastmaint import status
 from fastmaint.plot import canvas
-from fastmaint.plot.words import amount, plain
+from fastmaint.plot.words import amount, figure, plain
 from fastmaint.report import findings
 from fastmaint.report.findings import Findings, picture
 from fastmaint.storage.progress import Progress
 
 AS_GOOD = 1e-6  # the share of the objective below which a gain is not worth telling
+MOST_INTERVALS = 12  # that are spelt out
 
 
 def about_robust(result: xr.Dataset, progress: Progress) -> Findings:
@@ -25,7 +26,10 @@ def about_robust(result: xr.Dataset, progress: Progress) -> Findings:
     sentence += f", with an expected {plain(objective)} of {value}."
     plots = [picture("regret", point)]
     if "schedule" in best and np.isfinite(best["schedule"]).any():
-        sentence += " Its intervals are in the schedule, and do not depend on the true inputs."
+        gaps = best["schedule"].to_numpy()[best["schedule"].notnull().to_numpy()]
+        told = ", ".join(figure(gap, 4) for gap in gaps[:MOST_INTERVALS])
+        more = ", and on as in the schedule" if len(gaps) > MOST_INTERVALS else ""
+        sentence += f" Whatever the true inputs, its intervals are {told}{more}."
         plots.append(picture("schedule", best))
     if point.sizes["policy"] > 2:
         gain = point["expected_regret"][2] - best["expected_regret"]

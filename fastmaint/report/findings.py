@@ -153,6 +153,15 @@ def policy_in_words(point: xr.Dataset, decisions: list[str]) -> str:
     return listed(parts) or "not among the outputs"
 
 
+def meaning_of_count(result: xr.Dataset, point: xr.Dataset, suffix: str = "") -> str:
+    """A sentence for a point whose count is endless."""
+    model = canvas.model_of(result)
+    if not (model and model.endless):
+        return ""
+    count = point.get(f"{model.count}{suffix}", result.attrs.get(model.count))
+    return f" That means: {model.endless.never}." if np.all(count == np.inf) else ""
+
+
 def caveat_of(point: xr.Dataset) -> str:
     return {
         status.AT_BOUND: " It lies on a limit of the search, so a better one may lie beyond.",

@@ -75,7 +75,13 @@ def _about_one(point: xr.Dataset, progress: Progress) -> Findings:
     for name in (name for name in decisions if f"{name}_low" in point):
         ends = f"{figure(point[f'{name}_low'])} to {amount(point[f'{name}_high'])}"
         percent = point.attrs["percent"]
+        if point[f"{name}_low"] == np.inf:
+            ends = "no finite value that can be chosen"
         sentence += f" Changing only {plain(name)}, {ends} stays within {percent:g}%."
+    model = canvas.model_of(point)
+    derived = model and model.derived and point.attrs.get(model.derived[0]) == model.derived[1]
+    if model and derived and point.get(model.count, 1) > 1:
+        sentence += " Adopt the output schedule, as a rounded first interval does not reproduce it."
     sentence += findings.caveat_of(point)
     return Findings(sentence, findings.values_of(point), lambda: _around(point, progress))
 

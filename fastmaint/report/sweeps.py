@@ -37,6 +37,7 @@ def about_evaluate(result: xr.Dataset, progress: Progress) -> Findings:
     if f"{name}_stderr" in point:
         value += f", with a standard error of {figure(point[f'{name}_stderr'], 2)}"
     sentence = f"The best {value}, at {where}.{_favourable(inputs)}" if where else f"The {value}."
+    sentence += findings.meaning_of_count(result, point)
     ranked = [dim for dim in dims if result.sizes[dim] > 1]
     ranked.sort(key=lambda dim: (dim in inputs, -result.sizes[dim]))
     decided = [dim for dim in ranked if dim not in inputs] or ranked
@@ -66,6 +67,7 @@ def _about_samples(result: xr.Dataset, progress: Progress, name: str, dims: list
     value, where = f"mean {plain(name)} is {amount(point[name], 6)}", words.place(point, dims)
     told = f"best {value}, at {where}" if where else value
     sentence = f"Over {count:,} samples, the {told}.{_favourable(_swept_inputs(result, dims))}"
+    sentence += findings.meaning_of_count(result, point)
 
     def plots() -> Plots:
         for dim in [dim for dim in dims if result.sizes[dim] > 1][:MOST_PLOTS]:
@@ -103,7 +105,12 @@ def about_summary(result: xr.Dataset, progress: Progress) -> Findings:
         labels = [n.removesuffix("_at_best") for n in texts if n.endswith("_at_best")]
         places = dict.fromkeys([*labels[:2], *(dim for dim in over if dim != "case" or not labels)])
         best = listed(f"{plain(n)} {amount(result[f'{n}_at_best'])}" for n in places)
-        sentence += f" It is best at {best}."
+        sentence += f" It is best at {best}." + findings.meaning_of_count(
+            result, result, "_at_best"
+        )
+    model = canvas.model_of(result)
+    if model and model.endless and np.isinf(result.get(f"{model.count}_max", 0)).any():
+        sentence += f" At some points, {model.endless.never}; the mean of the {model.count} leaves those out."
     names = [n for n in findings.names_on(result, dims) if not n.startswith("points_")]
     shown = [n for n in names if n.startswith(name) or n.endswith("_at_best")]
     table = findings.table_of(result, dims, shown) if dims else findings.values_of(result[names])

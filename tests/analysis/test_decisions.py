@@ -117,7 +117,9 @@ def test_break_even_and_near_optimal_beside_an_endless_count():
 
 
 def test_sensitivity_beside_an_endless_count():
-    found = fm.elasticities("delay_time", RARE, ["inspection_cost"], task="optimize").elasticity
+    result = fm.elasticities("delay_time", RARE, ["inspection_cost"], task="optimize")
+    assert status_of(result) == [["never"]] * 3
+    found = result.elasticity
     best = fm.optimize("delay_time", RARE | {"inspection_cost": 20 * np.exp([-0.01, 0.01])})
     for name in ("interval", "cost_rate"):
         slope = np.diff(np.log(best[name])).item() / 0.02

@@ -62,3 +62,19 @@ def test_a_list_for_lives_that_do_not_age_has_no_end():
     even = {"spacing": "periodic", "inspections": np.inf, "first_interval": np.arange(20, 45, 0.1)}
     best_even = fm.evaluate(MODEL, p | even).availability.mean("sample").max()
     assert 0 <= found.availability[0] - best_even + 1e-9 < 1e-5
+
+
+def test_a_list_from_a_poor_first_interval_has_no_negative_regret():
+    found = fm.robust(MODEL, P | {"first_interval": 40}, UNCERTAIN, samples=16)
+    p = P | fm.sample(MODEL, UNCERTAIN, 16)
+    own = fm.evaluate(MODEL, p | {"schedule": found.schedule}).availability
+    regrets = fm.optimize(MODEL, p).availability - own
+    assert (found.schedule[:, 0] == 40).all()
+    assert (regrets > 0).all()
+    np.testing.assert_allclose(found.expected_regret, regrets.mean("sample"), atol=1e-9)
+
+
+def test_a_list_whose_end_the_worst_sample_never_reaches_has_none():
+    uncertain = UNCERTAIN | {"lifetime_scale": (700, 1300)}
+    found = fm.robust(MODEL, P | {"preventive_time": 30}, uncertain, samples=32)
+    assert status_of(found) == ["never"] * 2

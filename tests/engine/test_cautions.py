@@ -85,3 +85,14 @@ def test_a_run_warns_and_its_report_repeats_it(tmp_path):
         )
     assert invoke("report", tmp_path / "r", "--out", tmp_path / "r.html").exit_code == 0
     assert "dip of 0.889" in (tmp_path / "r.html").read_text()
+
+
+def test_an_endless_schedule_from_a_rounded_first_interval():
+    model = "sequential_inspection"
+    p = fm.example(model) | {"inspections": float("inf")}
+    first = float(fm.optimize(model, p).first_interval)
+    assert "caution" not in fm.evaluate(model, p | {"first_interval": first}).attrs
+    with pytest.warns(fm.ModelWarning, match="collapses"):
+        fm.evaluate(
+            model, p | {"first_interval": [first, 0.999 * first], "inspections": [3, float("inf")]}
+        )

@@ -139,6 +139,9 @@ def test_a_report_reads_only_slices(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("study", "words"),
     [
+        (STUDIES["endless among counts"], "That means: never replace as a block."),
+        (STUDIES["endless summary"], "At some points, never replace as a block"),
+        (STUDIES["robust list"], "Whatever the true inputs, its intervals are 0."),
         (ENDLESS | {"parameters": NO_BLOCK}, "inspect every 18.6 days; never replace as a block"),
         (
             ENDLESS | {"parameters": NO_BLOCK | {"inspection_cost": [10, 20, 500]}},

@@ -22,6 +22,7 @@ from fastmaint.inputs.cases import given
 from fastmaint.inputs.problem import Problem
 from fastmaint.inputs.uncertain import draw, read_uncertain, whole_number
 from fastmaint.models.contract import Model
+from fastmaint.models.policies import time_decision
 from fastmaint.runs.sweep import sign_of
 from fastmaint.storage.chunk_grid import Arrays
 
@@ -98,7 +99,8 @@ class Robust(BlockAnalysis):
     def answer(self, problem: Problem, workers: int) -> Arrays:
         lead = (None,) * len(problem.sizes)
         samples = {name: data[lead] for name, data in self.drawn.items()}
-        own = {name: v.ravel() for name, v in compute_with(problem, samples, workers).items()}
+        own = compute_with(_with_perfect_knowledge(problem), samples, workers)
+        own = {name: values.ravel() for name, values in own.items()}
         usable = np.isfinite(own[str(problem.objective)])
         found: dict[str, Any] = {"status": status.INVALID, "note": "no sample is valid"}
         if usable.any():
@@ -178,6 +180,18 @@ class Robust(BlockAnalysis):
             mean, worst = scenarios.measures(np.array(regrets))
         curves = {axis.name: along, "expected_regret": mean, "worst_regret": worst}
         return {f"curve_{name}": curve for name, curve in curves.items()}
+
+
+def _with_perfect_knowledge(problem: Problem) -> Problem:
+    """What regrets are measured against. From a first interval that is not the best, a free list can
+    beat the recursion, so then that interval is left free."""
+    if not derives(problem).all():
+        return problem
+    name = str(time_decision(problem.model))
+    outputs = tuple(dict.fromkeys([*problem.outputs, name]))
+    return dataclasses.replace(
+        problem, bounds={**problem.bounds, name: (0.0, np.inf)}, outputs=outputs
+    )
 
 
 def _outcomes(scenarios: Scenarios, choice: Choice) -> tuple[np.ndarray, np.ndarray]:

@@ -24,6 +24,7 @@ ON_GRID = 128  # scenarios, the first ones and the extreme ones, that stand for 
 MEAN_TURNS, WORST_TURNS = 3, 12  # on the grid
 POLISHED = 3  # of its lists
 EVERY_COUNT = 6  # up to which each is tried
+LAST_GAPS = 3  # whose mean carries a list on
 WATCHED = 24  # scenarios with the worst regrets
 
 
@@ -121,6 +122,15 @@ class _Search:
                 )
         return plan
 
+    def lengthened(self, plan: Plan, grid: Any, measure: int) -> Plan:
+        """The list carried on until no unit is left, if that ties. The worst regret often misses its end."""
+        gap, ages = np.diff(plan.ages, prepend=0)[-LAST_GAPS:].mean(), plan.ages
+        while len(ages) < self.counts[1] and not grid.is_unreached(ages[-1]):
+            ages = np.append(ages, ages[-1] + gap)
+        regret = self.scenarios.measures(self.regrets(ages))[measure]
+        ties = grid.is_unreached(ages[-1]) and regret <= plan.regret + self.scenarios.tie
+        return plan._replace(regret=regret, ages=ages) if ties else plan
+
     def from_grid(
         self, grid: Any, chosen: np.ndarray, measure: int, start: Plan | None
     ) -> list[Plan]:
@@ -179,6 +189,8 @@ def choose(scenarios: Scenarios) -> list[Choice]:
     )
     plans = [search.best(grid, chosen, MEAN, [])]
     plans.append(search.best(grid, chosen, WORST, plans))
+    if counts[1] == np.inf and grid.is_unreached(plans[MEAN].ages[-1]):
+        plans[WORST] = search.lengthened(plans[WORST], grid, WORST)
     choices, idle = [], np.full(1, np.inf)
     for measure, plan in enumerate(plans):
         count = len(plan.ages)

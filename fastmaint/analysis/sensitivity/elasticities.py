@@ -65,6 +65,9 @@ class Elasticities(BlockAnalysis):
                 alike &= counts == counts[..., OWN]
             slope, error = _slope(values, alike[..., None, :])
             sure = error / step <= tolerance * np.maximum(abs(slope / step), 1)
+            sure |= np.isinf(values[..., OWN][..., 0]) & (
+                arrays["status"][..., OWN] == status.NEVER
+            )
             found.append(slope / step)
             doubt = np.where(sure, status.OK, status.INACCURATE)
             flags.append(np.maximum(arrays["status"][..., OWN], doubt).astype(np.int8))

@@ -1,6 +1,7 @@
 """What a model's `cautions` may ask, and the cautions that several models share.
 
 That module has `TASKS`, the tasks that it speaks of, and `cautions(points)`, which yields sentences.
+With `ONLY_ENDLESS`, calls that have no count of inf are spared the look.
 """
 
 import math
