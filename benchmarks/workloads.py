@@ -122,6 +122,9 @@ def grid(size: float) -> Race:
 def best_policy(size: float) -> Race:
     """the best (N, u) of 50,000 scenarios; only the peer has bounds"""
     (p, q), jax = scattered_inputs(IR, 5e4 * size), _jax()
+    for name in (name for name in p if name.endswith("_growth")):  # so that its 30 stages suffice
+        p[name] = np.interp(p[name], [1, 1.06], [1.035, 1.07])
+        q[name] = xr.DataArray(p[name], dims="case")
     device, stages = jax.device_put(p), 30 if size == 1 else 6  # JAX is slow to compile them
 
     @jax.jit
