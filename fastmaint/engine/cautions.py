@@ -14,8 +14,9 @@ from fastmaint.engine.what_if import at_given_policy, compute_with, value_of
 from fastmaint.errors import ModelWarning
 from fastmaint.inputs.problem import Problem
 
-MOST_POINTS = 1 << 16  # that are looked at
-GOLDEN = (math.sqrt(5) - 1) / 2  # their stride, as a share
+MOST_POINTS, RUN = 1 << 13, 8  # that are looked at; and in a row, as they share a cache line
+# Where the runs lie. Multiples of the golden ratio keep in step with no axis.
+SHARES = np.sort(np.arange(MOST_POINTS // RUN) * (math.sqrt(5) - 1) / 2 % 1)
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,8 @@ def added(problem: Problem) -> Problem:
         return problem
     some = problem
     if size > MOST_POINTS:
-        some = _in_a_row(problem, (np.arange(MOST_POINTS) * GOLDEN % 1 * size).astype(np.int64))
+        starts = (SHARES * (size - RUN)).astype(np.int64)
+        some = _in_a_row(problem, (starts[:, None] + np.arange(RUN)).ravel())
     elif len(problem.sizes) != 1:
         some = _in_a_row(problem, np.arange(size))
     with np.errstate(all="ignore"):
