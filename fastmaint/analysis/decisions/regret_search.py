@@ -24,6 +24,7 @@ FINE_NODES, FINE_SECONDS = 1000, 0.1  # of one for an own model, as far as it is
 MOST_PLACES, FINEST = 128, 1e-13  # of cells at one level; and of their size
 CREASE_SIZE, CREASE_ROUNDS, WATCHED = 1e-3, 8, 40
 FIRST_GUESSES = 6
+PARABOLA = 3e-4  # half its width
 
 
 class Cells(NamedTuple):
@@ -207,6 +208,19 @@ def _untied(space: Space, best: Best, counts: np.ndarray) -> Best:
     return best._replace(n=count)
 
 
+def _at_vertex(space: Space, best: Best) -> Best:
+    """The mean regret is level at its least, so a parabola places that better than ties can."""
+    counts, axis = np.full(1, best.n), space.axes[0]
+    places = best.place + PARABOLA * np.array([[-1.0], [0.0], [1.0]])
+    left, middle, right = space.scenarios.measured(space.policies(places, counts))[MEAN]
+    if not max(left, right) < np.inf or not abs(left - right) < 2 * (left - 2 * middle + right):
+        return best
+    place = best.place + PARABOLA * (left - right) / (2 * (left - 2 * middle + right))
+    place = place.clip(axis.low, axis.high)
+    regret = space.scenarios.measured(space.policies(place[None], counts))[MEAN, 0]
+    return Best(regret, place, best.n) if regret <= middle else best
+
+
 def _at_ends(space: Space, best: Best, size: np.ndarray, measure: int) -> tuple[Best, bool]:
     """An end of an axis wins a tie. Says whether one did."""
     edge = False
@@ -226,6 +240,8 @@ def _choice(space: Space, cells: Cells, best: Best, measure: int) -> Choice:
     best, dropped = _divide(space, cells, best, measure)
     if np.isfinite(best.n):
         best = _between_rungs(space, cells.size, best, measure)
+    if measure == MEAN and len(space.axes) == 1:
+        best = _at_vertex(space, best)
     if measure == WORST and len(space.axes) > 1:
         best = _along_the_crease(space, best)
     if measure == WORST and np.isfinite(cells.counts).any():
