@@ -3,9 +3,11 @@
 import contextlib
 import errno
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,9 @@ from fastmaint.errors import InputError
 OURS = "_fastmaint"
 STAGING, LOCK = f"{OURS}/staging", f"{OURS}/lock"
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+# What file browsers and NFS leave in folders.
+LITTER = re.compile(r"\.DS_Store|\._.*|\.directory|\.nfs[0-9a-f]+|Thumbs\.db|desktop\.ini")
+REQUESTS = 16  # to an object store at once
 
 Place = str | os.PathLike[str]  # a path or a URL
 Files = Mapping[str, bytes]  # by their keys within a result
@@ -51,12 +56,13 @@ class Folder:
             return None
 
     def names(self, key: str = "") -> list[str]:
-        """What lies directly in a folder."""
+        """What lies directly in a folder, but for litter."""
         try:
             listed = os.listdir(self.path(key)) if self.local else self.fs.ls(self.path(key), False)
         except (FileNotFoundError, NotADirectoryError):
             return []
-        return [name for path in listed if (name := path.rpartition("/")[2])]
+        names = (path.rpartition("/")[2] for path in listed)
+        return [name for name in names if name and not LITTER.fullmatch(name)]
 
     def is_file(self, key: str = "") -> bool:
         return bool(self.fs.isfile(self.path(key)))
@@ -86,11 +92,27 @@ class Folder:
         with contextlib.suppress(FileNotFoundError):
             path = self.path(key)
             if not self.local:
-                self.fs.rm(path, recursive=True)
+                self._remove_remote(path)
             elif os.path.isdir(path) and not os.path.islink(path):
                 shutil.rmtree(path)
             else:
                 os.unlink(path)
+
+    def _remove_remote(self, path: str) -> None:
+        """File by file, as fsspec's `rm` takes a path with `[`, `*` or `?` for a pattern."""
+
+        def remove_file(name: str) -> None:
+            with contextlib.suppress(FileNotFoundError):
+                self.fs.rm_file(name)
+
+        found = self.fs.find(path, withdirs=True, detail=True)
+        folders = {name for name, about in found.items() if about["type"] == "directory"}
+        with ThreadPoolExecutor(REQUESTS if self.fs.async_impl else 1) as pool:
+            list(pool.map(remove_file, found.keys() - folders))
+        if not self.fs.async_impl:  # object stores have no folders, and might remove the bucket
+            for name in sorted(folders, reverse=True):
+                with contextlib.suppress(FileNotFoundError):
+                    self.fs.rmdir(name)
 
     def free_bytes(self) -> float:
         if not self.local:

@@ -144,6 +144,13 @@ def check_s3(study, whole, keys, tmp_path):
     assert command("status", url, "--verify").returncode == 1
     assert "1 of" in command("run", study, "--out", url).stderr
     xr.testing.assert_identical(xr.open_zarr(url, storage_options=keys).load(), whole)
+    # Brackets in a name are no pattern that matches the first store.
+    (tmp_path / "small.toml").write_text(command("init", "minimal_repair").stdout)
+    for each in (study, tmp_path / "small.toml"):
+        run = command("run", each, "--out", "s3://bucket/[r].zarr", "--overwrite")
+        assert run.returncode == 0, run.stderr
+    assert not files.exists("bucket/[r].zarr/failure_frequency/zarr.json")
+    assert command("status", url, "--verify").returncode == 0
 
 
 @pytest.mark.parametrize(

@@ -159,3 +159,32 @@ def test_a_later_format_asks_for_an_upgrade(tmp_path):
     plan = tmp_path / "r/_fastmaint/plan.json"
     plan.write_text(json.dumps(json.loads(plan.read_text()) | {"format": 99}))
     assert "upgrade fastmaint" in invoke("status", tmp_path / "r").stderr
+
+
+@pytest.mark.parametrize("name", ["run[1]", "run?", "run*"])
+def test_a_name_is_no_pattern(name, tmp_path):
+    urls = [f"memory://{tmp_path.name}/{each}.zarr" for each in ("run1", name)]
+    for url in urls:
+        fm.run(SMALL, url)
+    other = SMALL | {"outputs": ["repair_frequency"]}
+    assert set(fm.run(other, urls[1], overwrite=True)) == {"repair_frequency", "status"}
+    assert [invoke("status", url, "--verify").exit_code for url in urls] == [0, 0]
+
+
+def test_litter_does_no_harm(tmp_path):
+    out = tmp_path / "r.zarr"
+
+    def litter():
+        for folder in [out, *(path for path in out.rglob("*") if path.is_dir())]:
+            for name in (".DS_Store", "._0", "Thumbs.db"):
+                (folder / name).write_bytes(b"\0litter")
+
+    out.mkdir()
+    litter()
+    whole = fm.run(SMALL, out).load()
+    litter()
+    assert invoke("status", out, "--verify").exit_code == 0
+    assert invoke("export", out, tmp_path / "r.csv").exit_code == 0
+    xr.testing.assert_identical(fm.run(SMALL, out).load(), whole)
+    again = fm.run(SMALL | {"outputs": ["repair_frequency"]}, out, overwrite=True)
+    assert set(again) == {"repair_frequency", "status"}
