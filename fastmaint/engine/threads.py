@@ -11,15 +11,18 @@ import numpy as np
 
 from fastmaint.compiler import WIDTH
 from fastmaint.compiler.tiles import TILE
+from fastmaint.engine import cores
 
 WORTH_THREADS = 3e-4  # seconds of work, below which waking threads costs more than it saves
 BATCHES_A_TURN = 8
 BATCH_SECONDS = 5e-4  # how long a thread may idle at the end, unless one tile takes longer
 
 
+@functools.cache
 def available() -> int:
     """The cores that this process may use, or NUMBA_NUM_THREADS."""
-    return int(numba.config.NUMBA_NUM_THREADS)
+    visible = int(numba.config.NUMBA_NUM_THREADS)
+    return visible if "NUMBA_NUM_THREADS" in os.environ else cores.allowed(visible)
 
 
 @functools.cache

@@ -1,6 +1,7 @@
 """A checked request: the model, its inputs, what to choose and what to return."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -100,6 +101,11 @@ def prepare(
     objective: str | None = None,
 ) -> Problem:
     """Check everything that can be checked before any work, and raise all the mistakes together."""
+    if os.environ.get("NUMBA_DISABLE_JIT", "").strip("0"):
+        raise InputError(
+            "the kernels exist only as compiled code, so unset NUMBA_DISABLE_JIT; "
+            "to debug a formula or an own model, call it with plain numbers"
+        )
     model, mistakes = models.find(model), Mistakes()
     if not isinstance(params, Mapping):
         raise refusal("params", params, "a mapping from names to values")
