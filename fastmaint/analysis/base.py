@@ -21,10 +21,11 @@ from fastmaint.inputs.uncertain import SAMPLE, Spread
 from fastmaint.models.contract import Model
 from fastmaint.models.units import UNITS
 from fastmaint.runs.chunks import cut
-from fastmaint.runs.job import GridJob
+from fastmaint.runs.job import GridJob, digest
 from fastmaint.runs.memory import in_memory
 from fastmaint.runs.sweep import ProblemJob
 from fastmaint.storage.chunk_grid import Arrays, Chunks, Region, Variable
+from fastmaint.storage.store import SHAPES
 
 TAILS = [0.001, 0.5, 0.999]  # the quantiles at which an uncertain input must lie in its domain
 POINT_BYTES = 1 << 14  # roughly, of the trial values that an analysis holds for one point
@@ -68,7 +69,9 @@ class Analysis(ProblemJob):
         return {}
 
     def identity(self) -> dict[str, Any]:
-        return super().identity() | self._own()
+        spreads = getattr(self, "spreads", {}).values()
+        shapes = [spread.shape() for spread in spreads if spread.family == "frozen"]
+        return super().identity() | self._own() | ({SHAPES: digest(shapes)} if shapes else {})
 
     def _own(self) -> dict[str, Any]:
         return {"task": self.task, "of": self.problem.task} | self.settings()

@@ -25,6 +25,7 @@ RANGES = {
     "triangular": ("low", "mode", "high"),
 }
 FORMS = 'a range [low, high], or a distribution such as { family = "normal", mean = 5, sd = 1 }'
+SHAPE_CHANCES = np.array([1e-6, 1e-4, *np.arange(1, 1024) / 1024, 1 - 1e-4, 1 - 1e-6])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,6 +43,13 @@ class Spread:
         with np.errstate(all="ignore"):
             found = np.asarray(_quantile(self.family, self.numbers, chance), float)
         return np.rint(found) if self.slot.domain.whole else found
+
+    def shape(self) -> np.ndarray:
+        """Quantiles that tell it from another with the same text. They are rounded, as the last bits
+        differ between machines."""
+        values = np.asarray(_quantile(self.family, self.numbers, SHAPE_CHANCES), float)
+        low, middle, high = np.percentile(values, [10, 50, 90])
+        return ((values - middle) / (high - low or 1.0)).round(6)
 
     def __str__(self) -> str:
         if frozen := self.numbers.get("frozen"):

@@ -23,8 +23,8 @@ PLAN, COMMITS = f"{OURS}/plan.json", f"{OURS}/commits"
 PARTS, INPUTS = f"{OURS}/parts", f"{OURS}/inputs"
 # Commits of the files that belong to no chunk: the metadata and coordinates, and a reduced result.
 FRAME, FINAL = "frame", "final"
-# A key of an own model's identity. A store that lacks it is taken to agree.
-READS = "what the model's code reads"
+# Keys of an identity that a store may lack. It is then taken to agree.
+READS, SHAPES = "what the model's code reads", "the quantiles of the SciPy distributions"
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,8 @@ class Plan:
         def told(value: Any) -> str:
             return "not given" if value is None else str(value)
 
-        old, new = {READS: other.identity.get(READS)} | self.identity, other.identity
+        new = other.identity
+        old = {key: new.get(key) for key in (READS, SHAPES)} | self.identity
         changed = [key for key in old | new if old.get(key) != new.get(key)]
         return [f"{key}: {told(old.get(key))} there, {told(new.get(key))} here" for key in changed]
 

@@ -257,3 +257,18 @@ def test_samples_in_a_study_ignore_the_chunking(tmp_path, monkeypatch):
 def test_mistakes(uncertain, message):
     with pytest.raises(fm.InputError, match=message):
         fm.sobol("delay_time", with_policy("delay_time") | {"repair_cost": [1, 2]}, uncertain)
+
+
+@pytest.mark.filterwarnings("ignore::fastmaint.AnalysisWarning")
+@pytest.mark.parametrize("task", ["sobol", "morris", "robust"])
+def test_distributions_that_agree_at_three_quantiles_are_two_studies(task, tmp_path):
+    def study(top):
+        spread = stats.rv_histogram(([1, 14, 1], [4, 5, 6, top]), density=False)()
+        p = fm.example("age_replacement") | ({} if task == "robust" else {"age": 1})
+        chosen = {"model": "age_replacement", "task": task, "sampling": {"samples": 64}}
+        return chosen | {"parameters": p, "uncertain": {"failure_cost": spread}}
+
+    first = fm.run(study(7), tmp_path / "r").load()
+    assert fm.run(study(7), tmp_path / "r").load().identical(first)
+    with pytest.raises(fm.InputError, match="quantiles of the SciPy distributions"):
+        fm.run(study(70), tmp_path / "r")
