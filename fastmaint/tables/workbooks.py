@@ -5,30 +5,43 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from fastmaint.errors import InputError
 
 ZIP, OLD_OR_ENCRYPTED = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 LARGEST_UNPACKED = 1 << 30
+# Signs of what the fast library leaves out: the zeros of 0005, #N/A, and formulas with no saved value.
+MISSED = {
+    "zeros": ("styles", rb'formatCode="00+"'),
+    "errors": ("worksheets/", rb"""\st=["']e["']"""),
+    "unsaved": ("worksheets/", rb'<c (?![^>]*t="str")[^>]*><f[^<]*(?:/>|</f>)(?!<v>[^<])'),
+}
+UNSAVED = "#UNSAVED"
 Sheets = dict[str, list[list[Any]]]
 
 
 def read_sheets(name: str, data: bytes, chosen: str | None, most_cells: int) -> Sheets:
-    """The chosen sheet, or if there is none such, all that are visible."""
+    """The chosen sheet, or if there is none such, all that are visible and hold cells."""
     import python_calamine as calamine
 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             _check_size(name, archive, most_cells)
-            styles = [archive.read(n) for n in archive.namelist() if n.endswith("styles.xml")]
+            parts = [part for part in archive.namelist() if part.endswith(".xml")]
+            missed = {
+                what
+                for what, (place, sign) in MISSED.items()
+                if any(re.search(sign, archive.read(part)) for part in parts if place in part)
+            }
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        shown = calamine.SheetVisibleEnum.Visible
-        visible = [sheet.name for sheet in book.sheets_metadata if sheet.visible == shown]
-        names = [chosen] if chosen is not None and chosen in book.sheet_names else visible
+        grids = [s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
+        names = [sheet.name for sheet in grids if sheet.name == chosen]
+        names = names or [s.name for s in grids if s.visible == calamine.SheetVisibleEnum.Visible]
         sheets = {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
-        if re.search(rb'formatCode="00+"', b"".join(styles)):
-            _restore_zeros(data, sheets)
+        if missed:
+            _restore(data, sheets, "unsaved" in missed)
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the parser is no Exception
@@ -53,19 +66,52 @@ def _check_size(name: str, archive: zipfile.ZipFile, most_cells: int) -> None:
                 raise InputError(f"{name} has a filled cell far from its table; clear it")
 
 
-def _restore_zeros(data: bytes, sheets: Sheets) -> None:
-    """A 5 that is shown as 0005. Only the slower library knows a cell's format."""
-    import openpyxl
+def _restore(data: bytes, sheets: Sheets, unsaved: bool) -> None:
+    """Put back what the fast library leaves out, which only the slower one knows."""
+    blank = set()
+    for name, item in _cells(data, sheets, values=True):
+        if item.data_type == "e":
+            _put(sheets[name], item, item.value or "#N/A")
+        elif type(item.value) is int and re.fullmatch("00+", item.number_format or ""):
+            _put(sheets[name], item, str(item.value).zfill(len(item.number_format)))
+        elif unsaved and item.value is None and item.data_type == "n":
+            blank.add((name, item.coordinate))
+    # A row of nothing but formulas with no saved value would pass for an empty one.
+    for name, item in _cells(data, sheets, values=False) if unsaved else ():
+        row = sheets[name][item.row - 1] if item.row <= len(sheets[name]) else []
+        if item.data_type == "f" and (name, item.coordinate) in blank and set(row) <= {"", UNSAVED}:
+            _put(sheets[name], item, UNSAVED)
+
+
+def _cells(data: bytes, names: Iterable[str], values: bool) -> Iterator[tuple[str, Any]]:
+    """The cells that a file lists, with their saved values or with their formulas."""
+    from openpyxl.cell.read_only import EMPTY_CELL
+    from openpyxl.reader.excel import ExcelReader
+    from openpyxl.styles.stylesheet import apply_stylesheet
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        for name, rows in sheets.items():
-            book[name].reset_dimensions()
-            for item in (item for row in book[name].iter_rows() for item in row):
-                if type(item.value) is int and re.fullmatch("00+", item.number_format or ""):
-                    padded = str(item.value).zfill(len(item.number_format))
-                    rows[item.row - 1][item.column - 1] = padded
+        reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=values, keep_links=False)
+        # These steps alone, as it fails on some charts, named ranges and properties.
+        reader.read_chartsheet = lambda *_: None
+        reader.read_manifest()
+        reader.read_strings()
+        reader.read_workbook()
+        apply_stylesheet(reader.archive, reader.wb)
+        reader.read_worksheets()
+        for name in names:
+            reader.wb[name].reset_dimensions()
+            for row in reader.wb[name].iter_rows():
+                yield from ((name, item) for item in row if item is not EMPTY_CELL)
+
+
+def _put(rows: list[list[Any]], item: Any, text: str) -> None:
+    """The cell may lie beyond the last that has a value."""
+    width = len(rows[0]) if rows else 0
+    rows += [[""] * width for _ in range(item.row - len(rows))]
+    for row in rows if item.column > width else ():
+        row += [""] * (item.column - width)
+    rows[item.row - 1][item.column - 1] = text
 
 
 def cell(value: Any) -> Any:

@@ -43,6 +43,15 @@ def zeros_by_format(book):
     book.active["A2"], book.active["A2"].number_format = 5, "0000"
 
 
+def with_chart_sheet(book, place=0, empty=False):
+    zeros_by_format(book)
+    table, sheet = book.active, book.create_chartsheet("Chart", place)
+    if not empty:
+        chart = openpyxl.chart.BarChart()
+        chart.add_data(openpyxl.chart.Reference(table, 3, 1, 3, 3))
+        sheet.add_chart(chart)
+
+
 def german(value):
     return f"{value:,}".translate(str.maketrans(",.", ".,"))
 
@@ -89,6 +98,8 @@ FORMS = {
     "xlsx with notes": as_workbook(change=lambda book: book.create_sheet("Notes", 0).append(["x"])),
     "xlsx with text numbers": as_workbook([*ROWS[:2], [*ROWS[2][:2], "92,5%", "1.200,5", 60000]]),
     "xlsx with padded numbers": as_workbook(change=zeros_by_format),
+    "xlsx with a chart first": as_workbook(change=with_chart_sheet),
+    "xlsx with an empty chart": as_workbook(change=lambda book: with_chart_sheet(book, 1, True)),
 }
 
 
@@ -101,6 +112,18 @@ def test_every_form_gives_the_clean_result(form, read):
         alone = fm.evaluate("delay_time", FIXED | dict(zip(ROWS[0][2:], row[2:], strict=True)))
         assert result.cost_rate[case] == pytest.approx(float(alone.cost_rate), rel=1e-12)
         assert [float(result[name][case]) for name in ROWS[0][2:]] == row[2:]
+
+
+@pytest.mark.parametrize("cell", ["#N/A", "#DIV/0!", "#REF!", "=C2*2"])
+@pytest.mark.parametrize("place", [1, 2, 3])
+def test_a_row_of_errors_or_unsaved_formulas_is_an_invalid_case(cell, place, read):
+    with pytest.warns(fm.InvalidRowsWarning, match=f"row {place + 1} of"):
+        result = read(as_workbook([*ROWS[:place], [cell] * 5, *ROWS[place:]]))
+    assert status_of(result).index("invalid") == place - 1
+    assert result.asset[place - 1] == (cell if cell[0] == "#" else "#UNSAVED")
+    xr.testing.assert_equal(
+        result.cost_rate.dropna("case").variable, read(CLEAN).cost_rate.variable
+    )
 
 
 def test_a_dataframe_serves_every_task(read):
