@@ -184,8 +184,12 @@ class Summary(SweepJob, ReduceJob):
     ) -> dict:
         """Where the best point lies along a dimension: its coordinate, and its labels in words."""
         labels = frame[dim].to_numpy()[place] if dim in frame.coords else place
-        blank = "" if np.asarray(labels).dtype.kind in "OUT" else np.nan
-        attrs = {"units": "1"} | (frame[dim].attrs if dim in frame.coords else {})
+        dtype = np.asarray(labels).dtype
+        blank = (
+            "" if dtype.kind in "OUT" else np.array("NaT", dtype) if dtype.kind in "Mm" else np.nan
+        )
+        attrs = {} if dtype.kind in "Mm" else {"units": "1"}
+        attrs |= frame[dim].attrs if dim in frame.coords else {}
         attrs["long_name"] = f"{dim} at the best point"
         found = {f"{dim}_at_best": (self.kept, np.where(empty, blank, labels), attrs)}
         for name, label in frame.coords.items():

@@ -14,6 +14,7 @@ from zarr.storage import MemoryStore
 from fastmaint.status import PENDING
 from fastmaint.storage.chunk_grid import Arrays, Chunks, Region, Variable
 from fastmaint.storage.folder import OURS
+from fastmaint.storage.time_units import guarded
 
 ROOT = "zarr.json"
 # What a point reads as until its chunk is written.
@@ -69,11 +70,13 @@ def dataset_files(
         # Zarr warns that consolidated metadata is an extension; xarray warns if there is none.
         warnings.filterwarnings("ignore", "Consolidated metadata")
         dataset = dataset.drop_attrs(deep=False).assign_attrs(_plain(dataset.attrs))
+        for variable in dataset.variables.values():
+            variable.attrs = guarded(variable.attrs)
         dataset.to_zarr(
             store, zarr_format=3, consolidated=False, encoding=encoding, write_empty_chunks=True
         )
         for name, declared in variables.items():
-            attrs = _plain(declared.attrs)
+            attrs = guarded(_plain(declared.attrs))
             if own := [str(n) for n in labels if set(dataset[n].dims) <= set(declared.dims)]:
                 attrs["coordinates"] = " ".join(own)
             _create(store, name, declared, chunks, dataset.sizes, attributes=attrs)

@@ -17,6 +17,7 @@ import xarray as xr
 from fastmaint.errors import InputError
 from fastmaint.extras import need
 from fastmaint.status import NAMES
+from fastmaint.storage import time_units
 from fastmaint.storage.store import Store
 from fastmaint.storage.verification import refuse_damaged
 
@@ -86,12 +87,13 @@ def _netcdf(result: xr.Dataset, path: Path) -> None:
         for dim, size in result.sizes.items():
             file.createDimension(names[dim], size)
         for name, variable in result.variables.items():
+            variable = time_units.encoded(variable)
             text, dims = variable.dtype.kind in "OUT", [names[dim] for dim in variable.dims]
             stored = "int8" if variable.dtype == bool else variable.dtype.name
             kind = str if text else np.dtype(stored)
             chunks = variable.encoding.get("chunks") or None
             target = file.createVariable(names[name], kind, dims, chunksizes=chunks)
-            target.setncatts(variable.attrs)
+            target.setncatts(time_units.guarded(variable.attrs))
             if name == "status":
                 target.flag_values = np.array(variable.attrs["flag_values"], np.int8)
             own = [names[label] for label, on in labels.items() if set(on) <= set(variable.dims)]
@@ -100,7 +102,7 @@ def _netcdf(result: xr.Dataset, path: Path) -> None:
             for region in blocks(variable):
                 values = variable[region].to_numpy()
                 if text and not dims:
-                    target[0] = str(values[()])
+                    target[...] = str(values[()])
                 else:
                     target[tuple(region.values()) or ...] = values.astype(object if text else kind)
 

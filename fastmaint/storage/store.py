@@ -14,6 +14,7 @@ import xarray as xr
 
 from fastmaint._version import __version__
 from fastmaint.errors import InputError
+from fastmaint.storage import time_units
 from fastmaint.storage.chunk_grid import Chunks
 from fastmaint.storage.encoding import ROOT
 from fastmaint.storage.folder import LOCK, OURS, STAGING, Files, Folder, Place
@@ -178,4 +179,6 @@ class Store:
         if self.folder.read(ROOT) is None:
             raise InputError(f"{self.name} holds no data yet; run its study again to finish it")
         chunks: dict[str, int] | None = {} if lazy else None
-        return xr.open_dataset(self.folder.url, engine="zarr", chunks=chunks, cache=False)
+        plain: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
+        result = xr.open_dataset(self.folder.url, engine="zarr", chunks=chunks, **plain)
+        return time_units.restored(result)
