@@ -3,6 +3,7 @@
 import atexit
 import gc
 import logging
+import re
 import signal
 import sys
 import warnings
@@ -47,6 +48,9 @@ def _stop(number: int, frame: object) -> None:
 def main() -> None:
     """Evaluate and optimise inspection and maintenance policies over large grids."""
     signal.signal(signal.SIGTERM, _stop)
+    # A terminal that closes ends a run in good order too, unless nohup has said to go on.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, _stop)
     # Most of a small run is importing, and collecting garbage meanwhile and at exit finds next to none.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
@@ -110,11 +114,21 @@ def reproduce(model: str | None) -> None:
     sys.exit(any(check.verdict == UNEXPLAINED for check in checks))
 
 
+def _read_part(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    found = re.fullmatch(r" *([0-9]{1,9}) */ *([0-9]{1,9}) *", text or "")
+    if text is not None and not (found and 1 <= int(found[1]) <= int(found[2])):
+        raise click.BadParameter(f"{text!r} must be K/N, with K from 1 to N, such as 3/10")
+    return found and (int(found[1]), int(found[2]))
+
+
 @main.command()
 @click.argument("study")
 @click.option("--out", metavar="PATH", help="The Zarr store to write or resume: a path or a URL.")
 @click.option("--workers", type=click.IntRange(1, 1024), help="Start this many local processes.")
 @click.option("--scheduler", metavar="ADDRESS_OR_FILE", help="Use a running dask cluster.")
+@click.option(
+    "--part", metavar="K/N", callback=_read_part, help="Do the K-th of N shares, for a job array."
+)
 @click.option("--dry-run", is_flag=True, help="Print the size and a measured time; write nothing.")
 @click.option("--overwrite", is_flag=True, help="Replace a fastmaint result that is there.")
 @click.option("--quiet", "-q", is_flag=True, help="Show no progress bar.")
@@ -124,6 +138,7 @@ def run(
     out: str | None,
     workers: int | None,
     scheduler: str | None,
+    part: tuple[int, int] | None,
     dry_run: bool,
     overwrite: bool,
     quiet: bool,
@@ -133,18 +148,33 @@ def run(
         raise click.UsageError("give --out PATH, or --dry-run")
     if workers and scheduler:
         raise click.UsageError("give --workers or --scheduler, not both")
+    if part and scheduler:
+        raise click.UsageError("a --part runs with no scheduler; leave out one of them")
+    if part and overwrite:
+        raise click.UsageError(
+            "with --overwrite, each --part would remove the others' work; "
+            "delete the old result first, or choose another path"
+        )
     from fastmaint.cli import summary
     from fastmaint.runs import clusters
+    from fastmaint.runs.runner import Options, Share
+    from fastmaint.storage.store import Store
     from fastmaint.study import running
 
+    share = Share(*part) if part else None
     if dry_run or out is None:
-        click.echo(summary.describe_estimate(*running.dry_run(study, out, workers)))
+        click.echo(summary.describe_estimate(*running.dry_run(study, out, workers, share)))
         return
     connect = clusters.remote(scheduler) if scheduler else None
     if workers:
         connect = clusters.local(workers)
-    store = running.into_store(study, out, connect, overwrite=overwrite, progress=not quiet)
-    click.echo(summary.describe_result(store))
+    complete = running.into_store(
+        study, store := Store(out), connect, Options(overwrite, not quiet, share)
+    )
+    if part and not complete:
+        click.echo(summary.describe_share(store, *part))
+    else:
+        click.echo(summary.describe_result(store))
 
 
 @main.command()

@@ -4,7 +4,7 @@ import textwrap
 
 from fastmaint.cli.catalogue import columns
 from fastmaint.report.findings import FEW, VALUES_HEADER, status_in_words
-from fastmaint.runs.runner import Estimate, in_bytes
+from fastmaint.runs.estimates import Estimate, in_bytes
 from fastmaint.storage.progress import read_progress
 from fastmaint.storage.store import Store
 from fastmaint.storage.verification import explaining_damage
@@ -12,7 +12,7 @@ from fastmaint.study.tasks import findings
 
 
 def describe_estimate(estimate: Estimate, cores: int) -> str:
-    seconds = estimate.core_seconds / min(cores, estimate.chunks)
+    seconds = estimate.core_seconds / max(min(cores, estimate.chunks), 1)
     size, unit = (3600, "h") if seconds > 7200 else (60, "min") if seconds > 120 else (1, "s")
     rounded = float(f"{seconds / size:.2g}")
     rows = [
@@ -22,6 +22,15 @@ def describe_estimate(estimate: Estimate, cores: int) -> str:
         ("time", f"about {rounded:g} {unit} on {cores} {'cores' if cores > 1 else 'core'}"),
     ]
     return columns(rows, indent="")
+
+
+def describe_share(store: Store, k: int, n: int) -> str:
+    """From the names of the commits alone: a thousand parts should not each read them all."""
+    done, count = sum(map(str.isdecimal, store.committed())), store.existing_plan().chunks.count
+    return (
+        f"Part {k}/{n} is done. The result is UNFINISHED: {done:,} of {count:,} chunks are done, and "
+        f"the last part to end completes it.\nResult: {store.name}"
+    )
 
 
 def describe_result(store: Store) -> str:

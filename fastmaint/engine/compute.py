@@ -9,6 +9,7 @@ import numpy as np
 from fastmaint.domains import ENDLESS
 from fastmaint.engine import linear_prices, passes, pricing
 from fastmaint.engine.passes import Arrays, Pass, Source, Terms
+from fastmaint.engine.pricing import Factored, Product
 from fastmaint.inputs import values
 from fastmaint.inputs.parameters import Field
 from fastmaint.inputs.problem import Problem, usable_length
@@ -17,36 +18,57 @@ from fastmaint.models.contract import Model
 from fastmaint.status import INVALID
 
 
-def compute(problem: Problem, workers: int) -> tuple[Arrays, int]:
+def compute(problem: Problem, workers: int, c_order: bool = False) -> tuple[Arrays, int]:
     """Every output and `status`, on all the problem's dimensions; and how many points are invalid.
 
-    An output that does not vary along a dimension is a read-only view that repeats along it.
+    An output that does not vary along a dimension is a read-only view that repeats along it. `c_order` asks
+    for that order in memory, where it costs less than a copy would.
+    """
+    shape, (outputs, status) = tuple(problem.sizes.values()), factored(problem, workers)
+    invalid, results = 0, {}
+    if status is None:
+        status = np.zeros(shape, np.int8)
+    else:
+        invalid = int(np.count_nonzero(status == INVALID)) * (math.prod(shape) // status.size)
+    for name, found in (outputs | {"status": status}).items():
+        array = found.array(workers, c_order) if isinstance(found, Product) else found
+        whole = shape + array.shape[len(shape) :]
+        results[name] = array if array.shape == whole else np.broadcast_to(array, whole)
+    return results, invalid
+
+
+def factored(
+    problem: Problem, workers: int, room: float = math.inf
+) -> tuple[Factored, np.ndarray | None]:
+    """The outputs, and the status unless all is ok, with nothing repeated or multiplied out.
+
+    Raises `TooLarge` if an array would hold more points than there is `room` for.
     """
     work, prices, invalid = first_pass(problem)
-    ndim, shape = len(problem.sizes), tuple(problem.sizes.values())
+    work.room, ndim, results = room, len(problem.sizes), Factored()
     fused = _shape(work.sources + prices, ndim) == _shape(work.sources, ndim)
     if fused or problem.task in ("optimize", "simulate"):
         work.sources += prices
-        results, status = passes.run(work, ndim, workers)
+        solved, status = passes.run(work, ndim, workers)
+        results |= solved
     elif not any(output.terms for output in problem.model.outputs):
         results, status = linear_prices.run(work, prices, ndim, workers)
     else:
         results, status = _solve_then_price(work, prices, ndim, workers)
     if invalid is not None and invalid.any():
         status = _worse(status, np.where(invalid, np.int8(INVALID), np.int8(0)))
-    lost = np.zeros((), bool) if status is None else status == INVALID
-    if status is None:
-        status = np.zeros(shape, np.int8)
-    elif lost.any():
-        for name, array in results.items():
-            results[name] = np.where(lost[..., None] if name in work.lists else lost, np.nan, array)
-    if (count := problem.model.count) in results:
-        results[count] = np.where(results[count] == ENDLESS, np.inf, results[count])
-    results = {name: results[name] for name in problem.outputs} | {"status": status}
-    for name, array in results.items():
-        if array.shape[:ndim] != shape:
-            results[name] = np.broadcast_to(array, shape + array.shape[ndim:])
-    return results, int(lost.sum()) * (math.prod(shape) // lost.size)
+    if status is not None and (lost := status == INVALID).any():
+        for name, found in results.items():
+            results[name] = _blanked(found, lost[..., None] if name in work.lists else lost)
+    if isinstance(counts := results.get(str(problem.model.count)), np.ndarray):
+        results[str(problem.model.count)] = np.where(counts == ENDLESS, np.inf, counts)
+    return {name: results[name] for name in problem.outputs}, status
+
+
+def _blanked(found: np.ndarray | Product, lost: np.ndarray) -> np.ndarray | Product:
+    if not isinstance(found, Product):
+        return np.where(lost, np.nan, found)
+    return found._replace(rates=[np.where(lost, np.nan, rate) for rate in found.rates])
 
 
 def seconds_each(problem: Problem) -> float:
@@ -184,19 +206,20 @@ def _add_count(work: Pass, count: Source, ndim: int) -> None:
 
 def _solve_then_price(
     work: Pass, prices: list[Source], ndim: int, workers: int
-) -> tuple[Arrays, np.ndarray | None]:
+) -> tuple[Factored, np.ndarray | None]:
     priced = {name: terms for name, terms in work.outputs.items() if min(terms[0][1:]) >= 0}
     rates = sorted({rate for terms in priced.values() for _, _, rate in terms})
     plain = {name: terms for name, terms in work.outputs.items() if name not in priced}
     wanted = plain | {f"rate {rate}": ((1, -1, rate),) for rate in rates}
-    results, status = passes.run(dataclasses.replace(work, outputs=wanted), ndim, workers)
+    found, status = passes.run(dataclasses.replace(work, outputs=wanted), ndim, workers)
 
-    solved = {rate: results.pop(f"rate {rate}") for rate in rates}
+    solved = {rate: found.pop(f"rate {rate}") for rate in rates}
+    results = Factored(found)
     if solved and pricing.is_outer_product(prices, list(solved.values())):
         value = dict(enumerate(work.template)) | {source.row: source.data for source in prices}
         for name, terms in priced.items():
             pairs = [(sign * value[price], solved[rate]) for sign, price, rate in terms]
-            results[name] = pricing.outer_product(pairs, workers)
+            results[name] = Product.of_terms(pairs)
         return results, status
 
     row = {rate: len(work.template) + index for index, rate in enumerate(rates)}
@@ -205,5 +228,6 @@ def _solve_then_price(
     second = Pass(
         tile_loop.PRICE, work.template + [0.0] * len(rates), sources, outputs, passes.SECONDS_A_TERM
     )
+    second.room = work.room
     more, later = passes.run(second, ndim, workers)
     return results | more, _worse(status, later)

@@ -11,7 +11,8 @@ import warnings
 import numpy as np
 
 from fastmaint.engine import passes, pricing
-from fastmaint.engine.passes import Arrays, Pass, Source
+from fastmaint.engine.passes import Pass, Source
+from fastmaint.engine.pricing import Factored
 from fastmaint.errors import AnalysisWarning
 from fastmaint.inputs import values
 
@@ -21,14 +22,16 @@ CHECKS = 3
 
 def run(
     work: Pass, prices: list[Source], ndim: int, workers: int
-) -> tuple[Arrays, np.ndarray | None]:
+) -> tuple[Factored, np.ndarray | None]:
     """As `passes.run`, with these prices among the sources."""
     combinations = math.prod(np.broadcast_shapes(*(price.data.shape for price in prices)))
     allowed = all(p.domain is None or values.holds(p.domain, p.data).all() for p in prices)
     pays = allowed and combinations > 1 + len(prices) + CHECKS
     if pays and (found := _interpolated(work, prices, ndim, workers)):
         return found, None
-    return passes.run(dataclasses.replace(work, sources=work.sources + prices), ndim, workers)
+    whole = dataclasses.replace(work, sources=work.sources + prices)
+    results, status = passes.run(whole, ndim, workers)
+    return dict(results), status
 
 
 def _trial_values(data: np.ndarray, index: int, count: int) -> tuple[np.ndarray, float, float]:
@@ -44,7 +47,7 @@ def _trial_values(data: np.ndarray, index: int, count: int) -> tuple[np.ndarray,
     return np.array([base, *in_turn, *checks]), base, far - base or 1.0
 
 
-def _interpolated(work: Pass, prices: list[Source], ndim: int, workers: int) -> Arrays | None:
+def _interpolated(work: Pass, prices: list[Source], ndim: int, workers: int) -> Factored | None:
     """None where the solves do not vouch for it."""
     trials, weights, at_checks = [], [], []
     for index, price in enumerate(prices):
@@ -59,7 +62,7 @@ def _interpolated(work: Pass, prices: list[Source], ndim: int, workers: int) -> 
     )
     if status is not None or not all(np.isfinite(array).all() for array in solved.values()):
         return None
-    results = {}
+    results: Factored = {}
     for name, array in solved.items():
         base, rises = array[0], [np.asarray(far - array[0]) for far in array[1:-CHECKS]]
         parts = [base, *(weight * rise for weight, rise in zip(at_checks, rises, strict=True))]
@@ -71,7 +74,7 @@ def _interpolated(work: Pass, prices: list[Source], ndim: int, workers: int) -> 
         if not any(rise.any() for rise in rises):
             results[name] = terms[0][1]
         elif pricing.is_outer_product(prices, [terms[0][1]]):
-            results[name] = pricing.outer_product(terms, workers)
+            results[name] = pricing.Product.of_terms(terms)
         else:
             results[name] = np.asarray(sum(weight * rise for weight, rise in terms))
     return results

@@ -21,6 +21,10 @@ SHORT_RUN = 32
 SECONDS_A_TERM = 1e-9
 
 
+class TooLarge(Exception):
+    """A pass would give more values than its caller has room for."""
+
+
 class Source(NamedTuple):
     """An input row that varies. Its array has every dimension, with size 1 where it is constant."""
 
@@ -49,6 +53,7 @@ class Pass:
     extra: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
     sequences: dict[int, tuple[int, int]] = field(default_factory=dict)
     bounds: dict[int, tuple[float, float]] = field(default_factory=dict)
+    room: float = math.inf  # for this many points
 
     def address_of(self, kernel: str) -> int:
         entry = getattr(self.kernels, kernel, None)
@@ -79,6 +84,8 @@ def run(work: Pass, ndim: int, workers: int) -> tuple[Arrays, np.ndarray | None]
     order = _walk_order(shape)
     points = math.prod(shape)
     given = np.ones((1,) * ndim, np.int64) if work.counts is None else work.counts.astype(np.int64)
+    if given.size * points > work.room:
+        raise TooLarge
     counts, columns = (given.ravel(), np.zeros(1, np.int64))
     if given.size > 1:
         counts, columns = np.unique(given.ravel(), return_inverse=True)

@@ -13,7 +13,7 @@ MOST_POINTS, MOST_CHUNKS = 10**13, 2_000_000
 
 
 def cut(
-    sizes: Mapping[str, int], seconds_each: float, bytes_each: int, shared: Collection[str] = ()
+    sizes: Mapping[str, int], seconds_each: float, bytes_each: float, shared: Collection[str] = ()
 ) -> Chunks:
     """Chunks within the budgets of time and memory.
 
@@ -22,7 +22,7 @@ def cut(
     """
     whole = seconds_each * math.prod(size for dim, size in sizes.items() if dim not in shared)
     seconds = min(max(whole / 100, SECONDS), LONGEST)
-    room, solves = max(BYTES // bytes_each, 1), max(int(seconds / seconds_each), 1)
+    room, solves = max(int(BYTES / bytes_each), 1), max(int(seconds / seconds_each), 1)
     shape = {}
     for dim in [*shared, *(dim for dim in reversed(list(sizes)) if dim not in shared)]:
         most = room if dim in shared else min(room, solves)

@@ -1,6 +1,8 @@
 """What the runner needs to know about a piece of work."""
 
 import hashlib
+import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Self
@@ -10,6 +12,9 @@ import xarray as xr
 
 from fastmaint import status
 from fastmaint.storage.chunk_grid import Arrays, Chunks, Region, Variable
+
+DIGEST = re.compile(r"([0-9,]+) values, (\S+) to (\S+) \([0-9a-f]{16}\)(.*)")
+ROUNDING = 1e-6  # the most by which processors differ in a computed input, which may be an optimum
 
 
 class Job(ABC):
@@ -87,3 +92,14 @@ def digest(values: Any) -> str:
         data = "\0".join(map(str, array.ravel().tolist())).encode(errors="replace")
     ends = " to ".join(str(array.flat[at]) for at in (0, -1))
     return f"{array.size:,} values, {ends} ({hashlib.sha256(data).hexdigest()[:16]})"
+
+
+def are_alike(*digests: Any) -> bool:
+    """Whether two digests are of as many numbers, with the same ends but for rounding."""
+    one, other = (DIGEST.fullmatch(str(text)) for text in digests)
+    if not one or not other or one.group(1, 4) != other.group(1, 4):
+        return False
+    try:
+        return all(math.isclose(float(one[k]), float(other[k]), rel_tol=ROUNDING) for k in (2, 3))
+    except ValueError:
+        return False

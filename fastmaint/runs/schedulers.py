@@ -1,15 +1,17 @@
 """Handing chunks to dask, a bounded number at a time, so that no graph grows with the study."""
 
+import collections
 import contextlib
 import importlib
 import itertools
 import logging
 import operator
 import pickle
+import time
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 import dask.threaded
@@ -19,9 +21,20 @@ from fastmaint.engine import threads
 
 CHUNKS_A_THREAD = 64  # threads idle at the end of each graph, so it must not be small
 AHEAD = 3  # chunks submitted for each thread of a cluster, so that none waits for the next
-
+PAUSE, RECOUNT = 0.02, 0.5  # seconds between looks at the chunks under way, and at the workers
+# Of a chunk that dask has given up on, as several workers died with it. Pre-emption can do that to any.
+TRIES = 3
 
 Work = Callable[[int], Any]  # does the chunk with this number
+
+
+class Cluster(NamedTuple):
+    client: Any
+    # Is told how many chunks are done, and raises if no worker will come to do the rest.
+    check: Callable[[int], None] | None = None
+
+
+Connection = contextlib.AbstractContextManager[Cluster | None]  # None stands for local threads
 
 log = logging.getLogger("fastmaint")
 
@@ -37,7 +50,7 @@ def on_threads(work: Work, indices: Sequence[int], advance: Callable[[], Any]) -
             dask.threaded.get(graph, list(graph), pool=pool, callbacks=[progress])
 
 
-def survey(client: Any, path: str) -> dict[str, tuple[str | None, bytes | None]]:
+def survey(cluster: Cluster, path: str) -> dict[str, tuple[str | None, bytes | None]]:
     """Each worker's version of fastmaint, and what it reads at a path. Waits for the first worker."""
 
     # Defined here so that it travels by value, to workers that may lack this very module.
@@ -56,9 +69,13 @@ def survey(client: Any, path: str) -> dict[str, tuple[str | None, bytes | None]]
         except Exception:
             return version, None
 
-    if not client.nthreads():
+    client, check = cluster
+    if not check and not client.nthreads():
         log.warning("fastmaint: waiting for the first worker")
-    client.wait_for_workers(1)
+    while not client.nthreads():
+        if check:
+            check(0)
+        time.sleep(RECOUNT)
     # A worker that dies just now is no reason to stop.
     return dict(client.run(look, path, on_error="ignore"))
 
@@ -70,27 +87,51 @@ def share_with(client: Any, work: Any) -> Any:
         return client.submit(pickle.loads, cloudpickle.dumps(work), pure=False)
 
 
-def on_cluster(client: Any, work: Work, indices: Sequence[int], advance: Callable[[], Any]) -> None:
+def on_cluster(
+    cluster: Cluster, work: Work, indices: Sequence[int], advance: Callable[[], Any]
+) -> None:
+    """The work returns nothing, so no result has to outlive its worker."""
     from distributed import KilledWorker, as_completed
 
-    shared = share_with(client, work)
-    running, waiting = as_completed(loop=client.loop), iter(indices)
+    client, check = cluster
+    shared, finished = share_with(client, work), as_completed(loop=client.loop)
+    waiting, running, tries = iter(indices), dict[Any, int](), collections.Counter[int]()
+    done, width, counted = 0, 0, -RECOUNT
+
+    def submit(batch: list[int]) -> None:
+        futures = (
+            client.map(operator.call, [shared] * len(batch), batch, pure=False) if batch else []
+        )
+        running.update(zip(futures, batch, strict=True))
+        finished.update(futures)
+
     try:
-        while True:
-            # Asked anew each time, as a batch system's workers come and go.
-            room = AHEAD * max(sum(client.nthreads().values()), 1) - running.count()
-            for index in itertools.islice(waiting, max(room, 0)):
-                running.add(client.submit(operator.call, shared, index, pure=False))
-            if running.is_empty():
-                return
-            for future in running.next_batch():
-                future.result()
-                advance()
-    except KilledWorker:
-        raise OSError("several workers died on one chunk; they may need more memory") from None
+        while done < len(indices):
+            if time.monotonic() > counted + RECOUNT:  # a batch system's workers come and go
+                width, counted = max(sum(client.nthreads().values()), 1), time.monotonic()
+                if check:
+                    check(done)
+            submit(list(itertools.islice(waiting, max(AHEAD * width - len(running), 0))))
+            time.sleep(PAUSE)
+            for future in finished.next_batch(block=False):
+                index = running.pop(future)
+                try:
+                    if future.status in ("error", "cancelled"):
+                        future.result()
+                except KilledWorker:
+                    tries[index] += 1
+                    if tries[index] == TRIES:
+                        raise OSError(
+                            "many workers died on one chunk; they may need more memory"
+                        ) from None
+                    shared = share_with(client, work) if shared.status == "error" else shared
+                    submit([index])
+                else:
+                    done += 1
+                    advance()
     except CancelledError as error:
         raise OSError(f"the cluster dropped the work: {error}") from None
     finally:
         if client.status == "running":
             with contextlib.suppress(OSError):
-                client.cancel([shared, *running.futures])
+                client.cancel([shared, *running])

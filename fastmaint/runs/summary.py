@@ -10,17 +10,22 @@ import xarray as xr
 
 from fastmaint import status
 from fastmaint.engine import dataset
-from fastmaint.engine.compute import compute
+from fastmaint.engine.compute import factored, seconds_each
+from fastmaint.engine.passes import TooLarge
+from fastmaint.engine.pricing import Product
 from fastmaint.errors import InputError, Mistakes, unknown
 from fastmaint.inputs.problem import part_of
+from fastmaint.runs import chunks
 from fastmaint.runs import streaming_statistics as streaming
-from fastmaint.runs.job import ReduceJob, status_counts
+from fastmaint.runs.job import ReduceJob
 from fastmaint.runs.streaming_statistics import Bins
-from fastmaint.runs.sweep import Sweep, SweepJob
-from fastmaint.storage.chunk_grid import Arrays, Region
+from fastmaint.runs.summary_labels import STATES, labelled
+from fastmaint.runs.sweep import Sweep, SweepJob, shared_dims
+from fastmaint.storage.chunk_grid import Arrays, Chunks, Region
 
 LARGEST = 128 << 20  # bytes of a summary, which is put together in memory
-STATES = status.INVALID + 1  # how many statuses a computed point can have
+# Prices are not multiplied out, so a chunk is as large again for each so many of them, up to a limit.
+PRICES_A_SHARE, MOST_SHARES = 16, 8
 
 
 def summary_of(
@@ -53,6 +58,31 @@ def summary_of(
     return job
 
 
+def _within(outer: Region, inner: Region) -> Region:
+    starts = {dim: outer[dim].start for dim in inner}
+    return {dim: slice(starts[dim] + s.start, starts[dim] + s.stop) for dim, s in inner.items()}
+
+
+def _points(
+    places: np.ndarray, shape: tuple[int, ...], outer: list[int], inner: list[int]
+) -> list[np.ndarray]:
+    """From a place in each row to an array of places along each axis."""
+    order = outer + inner + [axis for axis in range(len(shape)) if axis not in outer + inner]
+    flat = np.arange(len(places)) * (math.prod(shape) // len(places)) + places
+    found = np.unravel_index(flat, [shape[axis] for axis in order])
+    return [found[order.index(axis)] for axis in range(len(shape))]
+
+
+def _states(flags: np.ndarray | None, shape: tuple[int, ...], outer: list[int]) -> np.ndarray:
+    """[kept point, status]: how many points have it. The flags may have size 1 along any axis."""
+    flags = np.zeros((1,) * len(shape), np.int8) if flags is None else flags
+    inner = tuple(axis for axis in range(len(shape)) if axis not in outer)
+    repeats = math.prod(shape[axis] // flags.shape[axis] for axis in inner)
+    counts = np.stack([np.count_nonzero(flags == k, axis=inner) for k in range(STATES)], axis=-1)
+    kept = [shape[axis] for axis in outer]
+    return np.broadcast_to(repeats * counts, (*kept, STATES)).reshape(-1, STATES)
+
+
 @dataclasses.dataclass(frozen=True)
 class Summary(SweepJob, ReduceJob):
     over: frozenset[str]
@@ -74,39 +104,44 @@ class Summary(SweepJob, ReduceJob):
     def warm_up(self) -> None:
         self.compute({dim: slice(0, min(n, 2)) for dim, n in self.problem.sizes.items()})
 
+    def chunks(self) -> Chunks:
+        fields = self.problem.inputs.fields
+        priced = {dim for item in fields if item.parameter.role == "price" for dim in item.dims}
+        prices = math.prod(self.problem.sizes[d] for d in shared_dims(self.problem) if d in priced)
+        return self._cut(self.problem.sizes, min(max(prices / PRICES_A_SHARE, 1), MOST_SHARES))
+
+    def _cut(self, sizes: Mapping[str, int], shares: float) -> Chunks:
+        seconds, size = seconds_each(self.problem), self.bytes_each() / shares
+        return chunks.cut(sizes, seconds, size, shared_dims(self.problem))
+
     def compute(self, region: Region) -> Arrays:
-        problem, goal = self.problem, self.goal()
-        arrays = compute(part_of(problem, region), workers=1)[0]
-        dims, flags = list(problem.sizes), arrays.pop("status")
-        # Kept dimensions first, and the rest as they lie in memory, which often spares a copy.
-        strides = arrays[goal[0] if goal else problem.outputs[0]].strides
-        inner = [axis for axis, dim in enumerate(dims) if dim in self.over]
-        inner.sort(key=lambda axis: -strides[axis])
+        try:
+            part = self._of_block(region, chunks.BYTES / self.bytes_each())
+        except TooLarge:  # each point must be priced by itself, as where a rate is infinite
+            pieces = self._cut({dim: s.stop - s.start for dim, s in region.items()}, 1)
+            regions = (pieces.region(index) for index in range(pieces.count))
+            parts = ((r, self._of_block(_within(region, r), math.inf)) for r in regions)
+            part = self._merged(parts, pieces.sizes)
+        counts = part["states"].reshape(-1, STATES).sum(axis=0)
+        return part | {"statuses": np.pad(counts, (0, len(status.NAMES) - STATES))}
+
+    def _of_block(self, region: Region, room: float) -> Arrays:
+        problem, goal = part_of(self.problem, region), self.goal()
+        dims, shape = list(problem.sizes), tuple(problem.sizes.values())
         outer = [dims.index(dim) for dim in self.kept]
-        cells = math.prod(flags.shape[axis] for axis in outer)
-
-        def as_rows(array: np.ndarray) -> np.ndarray:
-            return np.ascontiguousarray(array.transpose(outer + inner)).reshape(cells, -1)
-
-        part = {"statuses": np.array(status_counts(flags))}
-        part["states"] = np.zeros((cells, STATES), np.int64)
-        part["states"][:, 0] = flags.size // cells
-        if part["statuses"][0] < flags.size:
-            codes = as_rows(flags)
-            part["states"] = np.stack([(codes == k).sum(axis=1) for k in range(STATES)], axis=1)
-        rows = {name: as_rows(array) for name, array in arrays.items()}
-        for name, values in rows.items():
-            part[f"{name} moments"] = found = streaming.moments(values)
-            part[f"{name} counts"] = streaming.histogram(values, self._edges(name, found))
+        outputs, flags = factored(problem, 1, room)
+        products = {name: Product.of(found, shape) for name, found in outputs.items()}
+        part = {"states": _states(flags, shape, outer)}
+        for name, product in products.items():
+            rows, inner = product.rows(outer)
+            part[f"{name} moments"], extremes, spans = streaming.moments(rows)
+            edges = self._edges(name, part[f"{name} moments"])
+            part[f"{name} counts"] = streaming.histogram(rows, edges, spans)
+            if goal and name == goal[0]:
+                best = _points(extremes[:, int(goal[1] > 0)], shape, outer, inner)
         if goal:
-            column = streaming.MAX if goal[1] > 0 else streaming.MIN
-            extreme = part[f"{goal[0]} moments"][:, [column]]
-            best = (rows[goal[0]] == extreme).argmax(axis=1)
-            for name, values in rows.items():
-                part[f"{name} best"] = values[np.arange(cells), best]
-            places = np.unravel_index(best, [flags.shape[axis] for axis in inner] or [1])
-            for axis, place in zip(inner, places, strict=False):
-                part[f"{dims[axis]} place"] = place + region[dims[axis]].start
+            part |= {f"{name} best": p.at(best) for name, p in products.items()}
+            part |= {f"{d} place": best[dims.index(d)] + region[d].start for d in sorted(self.over)}
         return part
 
     def _covering(self, moments: np.ndarray) -> Bins:
@@ -119,14 +154,19 @@ class Summary(SweepJob, ReduceJob):
         return self._covering(moments).edges(self.bins)
 
     def finish(self, parts: Iterable[tuple[Region, Arrays]]) -> xr.Dataset:
+        total = self._merged(parts, self.problem.sizes)
+        edges = {name: self._edges(name, total[f"{name} moments"]) for name in self.problem.outputs}
+        return labelled(self, self.kept, total, edges)
+
+    def _merged(self, parts: Iterable[tuple[Region, Arrays]], sizes: Mapping[str, int]) -> Arrays:
         problem, goal = self.problem, self.goal()
-        shape = [problem.sizes[dim] for dim in self.kept]
+        shape = [sizes[dim] for dim in self.kept]
         total = {"states": np.zeros((*shape, STATES), np.int64)}
         for name in problem.outputs:
             total[f"{name} moments"] = np.tile(streaming.BLANK, (*shape, 1))
             total[f"{name} counts"] = np.zeros((*shape, self.bins), np.int64)
             total[f"{name} best"] = np.full(shape, np.nan)
-        total |= {f"{dim} place": np.zeros(shape, np.int64) for dim in self.over}
+        total |= {f"{dim} place": np.zeros(shape, np.int64) for dim in sorted(self.over)}
         for region, part in parts:
             where: Any = (*(region[dim] for dim in self.kept), ...)
             block = {key: array[where] for key, array in total.items()}
@@ -140,7 +180,7 @@ class Summary(SweepJob, ReduceJob):
                 for key in part:
                     if key.endswith((" best", " place")):
                         np.copyto(block[key], part[key], where=better)
-        return self._labelled(total)
+        return total
 
     def _merge(self, name: str, total: Arrays, block: Arrays, part: Arrays) -> None:
         moments, counts = f"{name} moments", f"{name} counts"
@@ -152,69 +192,3 @@ class Summary(SweepJob, ReduceJob):
             if after != before:
                 total[counts][...] = before.regrouped(total[counts], after)
         block[counts] += added
-
-    def _labelled(self, total: Arrays) -> xr.Dataset:
-        problem, units, goal = self.problem, self.units, self.goal()
-        frame, kept = self.frame(), self.kept
-        result = frame.drop_dims([dim for dim in self.over if dim in frame.dims])
-        ours = ("points_", *(f"{name}_" for name in problem.outputs))
-        alike = [str(n) for n in result.coords if n not in {*problem.inputs.axes, *result.dims}]
-        result = result.rename({name: f"{name}_label" for name in alike if name.startswith(ours)})
-        present = total["states"][..., : status.INVALID] > 0
-        empty = np.asarray(~present.any(axis=-1))
-        for name in problem.outputs:
-            attrs = dataset.variable_attrs(problem, name, units)
-            result = self._with_statistics(result, name, attrs, total, empty)
-            if goal:
-                told = attrs | {"long_name": f"{attrs['long_name']}, at the best point"}
-                suffix = "best" if name == goal[0] else "at_best"
-                result[f"{name}_{suffix}"] = kept, total[f"{name} best"], told
-        if goal:
-            for dim in sorted(self.over):
-                result = result.assign(self._best_along(frame, dim, total[f"{dim} place"], empty))
-        worst = np.where(empty, status.INVALID, (present * np.arange(status.INVALID)).max(axis=-1))
-        result["status"] = kept, worst.astype(np.int8), dataset.status_attrs()
-        for code in range(STATES):
-            attrs = {"long_name": f"points that are {status.NAMES[code]}", "units": "1"}
-            result[f"points_{status.NAMES[code]}"] = kept, total["states"][..., code], attrs
-        return result
-
-    def _best_along(
-        self, frame: xr.Dataset, dim: str, place: np.ndarray, empty: np.ndarray
-    ) -> dict:
-        """Where the best point lies along a dimension: its coordinate, and its labels in words."""
-        labels = frame[dim].to_numpy()[place] if dim in frame.coords else place
-        dtype = np.asarray(labels).dtype
-        blank = (
-            "" if dtype.kind in "OUT" else np.array("NaT", dtype) if dtype.kind in "Mm" else np.nan
-        )
-        attrs = {} if dtype.kind in "Mm" else {"units": "1"}
-        attrs |= frame[dim].attrs if dim in frame.coords else {}
-        attrs["long_name"] = f"{dim} at the best point"
-        found = {f"{dim}_at_best": (self.kept, np.where(empty, blank, labels), attrs)}
-        for name, label in frame.coords.items():
-            if name != dim and label.dims == (dim,) and label.dtype.kind in "OUT":
-                texts = np.where(empty, "", label.to_numpy().astype(object)[place])
-                attrs = {"long_name": f"{name} at the best point"}
-                found[f"{name}_at_best"] = self.kept, texts, attrs
-        return found
-
-    def _with_statistics(
-        self, result: xr.Dataset, name: str, attrs: dict[str, Any], total: Arrays, empty: np.ndarray
-    ) -> xr.Dataset:
-        found, what = total[f"{name} moments"], attrs["long_name"]
-        count = found[..., streaming.COUNT]
-        statistics = {
-            "mean": np.where(count > 0, found[..., streaming.MEAN], found[..., streaming.MAX]),
-            "std": np.sqrt(found[..., streaming.SQUARES] / np.maximum(count, 1)),
-            "min": found[..., streaming.MIN],
-            "max": found[..., streaming.MAX],
-        }
-        for key, values in statistics.items():
-            told = attrs | {"long_name": f"{key} of {what}"}
-            result[f"{name}_{key}"] = self.kept, np.where(empty, np.nan, values), told
-        edges, along = self._edges(name, found), f"{name}_bin"
-        lower = attrs | {"long_name": f"{what}, from", "bin_width": float(edges[1] - edges[0])}
-        told = {"long_name": "points in each bin", "units": "1"}
-        result[f"{name}_histogram"] = (*self.kept, along), total[f"{name} counts"], told
-        return result.assign_coords({along: (along, edges[:-1], lower)})

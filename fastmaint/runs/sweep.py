@@ -45,10 +45,15 @@ class SweepJob(ProblemJob):
     """What a sweep and its summary share: a problem's own outputs, computed in the same chunks."""
 
     def chunks(self) -> Chunks:
+        problem = self.problem
+        return cut(problem.sizes, seconds_each(problem), self.bytes_each(), shared_dims(problem))
+
+    def bytes_each(self) -> int:
         problem, lengths = self.problem, dataset.inner_sizes(self.problem)
         inner = [v.dims[len(problem.sizes) :] for v in self.variables().values()]
-        size = 8 * sum(math.prod(lengths[dim] for dim in dims) for dims in inner)
-        return cut(problem.sizes, seconds_each(problem), size, shared_dims(problem))
+        return (
+            8 * sum(math.prod(lengths[dim] for dim in dims) for dims in inner) - 7
+        )  # a status takes 1
 
     def variables(self) -> dict[str, Variable]:
         problem, variables = self.problem, {}
@@ -73,7 +78,7 @@ class SweepJob(ProblemJob):
 
 class Sweep(SweepJob, GridJob):
     def compute(self, region: Region) -> Arrays:
-        arrays = compute(part_of(self.problem, region), workers=1)[0]
+        arrays = compute(part_of(self.problem, region), workers=1, c_order=True)[0]
         return dataset.with_names(self.problem, arrays)
 
     def warm_up(self) -> None:
@@ -102,6 +107,8 @@ def sign_of(problem: Problem, output: str | None = None) -> int:
 
 
 def decision_ranges(problem: Problem, arrays: Arrays) -> dict[str, Any]:
+    if not problem.bounds:
+        return {}
     flags = arrays["status"]
     endless = is_endless(problem.model, problem.bounds, arrays) & (flags == status.NEVER)
     acting, ranges = (flags < status.NEVER) | endless, dict[str, Any]()

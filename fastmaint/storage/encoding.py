@@ -2,9 +2,11 @@
 
 import io
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import google_crc32c
+import numcodecs
 import numpy as np
 import xarray as xr
 import zarr
@@ -12,25 +14,26 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import MemoryStore
 
 from fastmaint.status import PENDING
-from fastmaint.storage.chunk_grid import Arrays, Chunks, Region, Variable
-from fastmaint.storage.folder import OURS
+from fastmaint.storage.chunk_grid import Arrays, Chunks, Variable
+from fastmaint.storage.folder import OURS, Content, Files
 from fastmaint.storage.time_units import guarded
 
-ROOT = "zarr.json"
+ROOT, RECORD = "zarr.json", "all arrays"
 # What a point reads as until its chunk is written.
 FILL = {"float64": np.nan, "int8": PENDING, "str": "", "bool": False, "int64": 0}
+PACKING: dict[str, Any] = {"cname": "lz4", "clevel": 3}
 
 
 def _codecs(itemsize: int) -> list[Any]:
     """Fast, and with a checksum, so that a damaged chunk gives any reader an error and no number."""
     blosc: Any = BloscCodec
-    return [blosc(cname="lz4", clevel=3, shuffle="shuffle", typesize=itemsize), Crc32cCodec()]
+    return [blosc(**PACKING, shuffle="shuffle", typesize=itemsize), Crc32cCodec()]
 
 
 def _create(
-    store: MemoryStore, name: str, variable: Variable, chunks: Chunks, inner: Mapping, **more: Any
-) -> Any:
-    return zarr.create_array(
+    store: MemoryStore, name: str, variable: Variable, chunks: Chunks, inner: Mapping, attrs: dict
+) -> None:
+    zarr.create_array(
         store,
         name=name,
         shape=[(chunks.sizes if dim in chunks.sizes else inner)[dim] for dim in variable.dims],
@@ -38,9 +41,8 @@ def _create(
         dtype=variable.dtype,
         fill_value=FILL[variable.dtype],
         compressors=_codecs(8 if variable.dtype.endswith("64") else 1),
-        config={"write_empty_chunks": True},
         dimension_names=variable.dims,
-        **more,
+        attributes=attrs,
     )
 
 
@@ -70,8 +72,8 @@ def dataset_files(
         # Zarr warns that consolidated metadata is an extension; xarray warns if there is none.
         warnings.filterwarnings("ignore", "Consolidated metadata")
         dataset = dataset.drop_attrs(deep=False).assign_attrs(_plain(dataset.attrs))
-        for variable in dataset.variables.values():
-            variable.attrs = guarded(variable.attrs)
+        for each in dataset.variables.values():
+            each.attrs = guarded(each.attrs)
         dataset.to_zarr(
             store, zarr_format=3, consolidated=False, encoding=encoding, write_empty_chunks=True
         )
@@ -79,31 +81,56 @@ def dataset_files(
             attrs = guarded(_plain(declared.attrs))
             if own := [str(n) for n in labels if set(dataset[n].dims) <= set(declared.dims)]:
                 attrs["coordinates"] = " ".join(own)
-            _create(store, name, declared, chunks, dataset.sizes, attributes=attrs)
+            _create(store, name, declared, chunks, dataset.sizes, attrs)
         zarr.create_group(store, path=OURS)
         zarr.consolidate_metadata(store)
     return {key: files[key].to_bytes() for key in sorted(files, key=lambda key: key == ROOT)}
 
 
+def chunk_key(name: str, position: Sequence[int], whole_dims: int) -> str:
+    return "/".join([name, "c", *map(str, position), *"0" * whole_dims])
+
+
 def chunk_files(
-    variables: Mapping[str, Variable], chunks: Chunks, region: Region, arrays: Arrays
-) -> dict[str, bytes]:
+    variables: Mapping[str, Variable], chunks: Chunks, index: int, arrays: Arrays
+) -> Files:
     """The files of one chunk, with the status last: it is what tells a reader that the rest is there."""
-    files: dict[str, Any] = {}
-    store = MemoryStore(files)
+    files, position = {}, chunks.position(index)
     for name in sorted(variables, key=lambda name: name == "status"):
         variable, array = variables[name], arrays[name]
-        inner = dict(zip(variable.dims, array.shape, strict=True))
-        _create(store, name, variable, chunks, inner)[tuple(region.values())] = array
-    return {key: data.to_bytes() for key, data in files.items() if not key.endswith(ROOT)}
+        shape = tuple(
+            chunks.shape.get(dim, n) for dim, n in zip(variable.dims, array.shape, strict=True)
+        )
+        key = chunk_key(name, position, len(shape) - len(position))
+        files[key] = _encoded(array, shape, variable)
+    return files
+
+
+def _encoded(array: np.ndarray, shape: tuple[int, ...], variable: Variable) -> Content:
+    """By the codecs of `_codecs` themselves. Zarr's own way to them takes over twice as long."""
+    if array.shape != shape:  # at the grid's edge
+        block, array = array, np.full(shape, FILL[variable.dtype], variable.numpy_dtype)
+        array[tuple(map(slice, block.shape))] = block
+    flat = np.ascontiguousarray(array, np.dtype(variable.numpy_dtype).newbyteorder("<")).ravel()
+    raw = numcodecs.VLenUTF8().encode(flat) if variable.dtype == "str" else flat
+    packed = numcodecs.Blosc(**PACKING, shuffle=numcodecs.Blosc.SHUFFLE).encode(raw)
+    return packed, google_crc32c.value(packed).to_bytes(4, "little")
 
 
 def pack(arrays: Arrays) -> bytes:
+    """As the fields of one record, since each member of an archive costs more than a small array does."""
+    record = np.empty((), [(name, array.dtype, array.shape) for name, array in arrays.items()])
+    for name, array in arrays.items():
+        record[name] = array
     buffer = io.BytesIO()
-    np.savez_compressed(buffer, allow_pickle=False, **arrays)
+    np.savez_compressed(buffer, allow_pickle=False, **{RECORD: record})
     return buffer.getvalue()
 
 
 def unpack(data: bytes) -> Arrays:
-    with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-        return dict(archive)
+    """Of a record, or of an archive with a member for each array."""
+    with np.load(io.BytesIO(data), allow_pickle=False, max_header_size=1 << 20) as archive:
+        if RECORD not in archive.files:
+            return dict(archive)
+        record = archive[RECORD]
+    return {name: record[name].copy() for name in record.dtype.names}

@@ -1,15 +1,16 @@
-"""The files of a result, on a local disk or behind an fsspec URL."""
+"""The files of a result, on a disk or behind an fsspec URL. Many machines may write them at once."""
 
+import collections
 import contextlib
 import errno
 import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
@@ -17,14 +18,28 @@ from fsspec.implementations.local import LocalFileSystem
 from fastmaint.errors import InputError
 
 OURS = "_fastmaint"
-STAGING, LOCK = f"{OURS}/staging", f"{OURS}/lock"
+PLAN, STAGING, LOCK = f"{OURS}/plan.json", f"{OURS}/staging", f"{OURS}/lock"
+ABSENT = FileNotFoundError, NotADirectoryError
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 # What file browsers and NFS leave in folders.
 LITTER = re.compile(r"\.DS_Store|\._.*|\.directory|\.nfs[0-9a-f]+|Thumbs\.db|desktop\.ini")
-REQUESTS = 16  # to an object store at once
+REQUESTS = 16  # to an object store or a file server at once
+FEW = 1000  # files on a disk, which threads would not read sooner
+TRIES = 5  # of a write whose folders another run removes
 
 Place = str | os.PathLike[str]  # a path or a URL
-Files = Mapping[str, bytes]  # by their keys within a result
+Content = bytes | tuple[bytes, ...]  # a large file comes in pieces, as joining them takes time
+Files = Mapping[str, Content]  # by their keys within a result
+T = TypeVar("T")
+U = TypeVar("U")
+
+
+def pieces(content: Content) -> tuple[bytes, ...]:
+    return content if isinstance(content, tuple) else (content,)
+
+
+class NoRoom(OSError):
+    """The disk or a quota is full."""
 
 
 class Folder:
@@ -49,52 +64,125 @@ class Folder:
     def path(self, key: str) -> str:
         return f"{self.root}/{key}" if key else self.root
 
-    def read(self, key: str) -> bytes | None:
+    @contextlib.contextmanager
+    def _explained(self, verb: str) -> Iterator[None]:
+        """Each object store's library has errors of its own. All become OSErrors that name the result."""
         try:
-            return bytes(self.fs.cat_file(self.path(key)))
-        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
-            return None
+            yield
+        except Exception as error:
+            if isinstance(error, InputError) or (self.local and not isinstance(error, OSError)):
+                raise
+            if isinstance(error, OSError) and error.errno in NO_ROOM:
+                raise NoRoom(f"no room to write {self.name}: {error.strerror}") from None
+            cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
+            raise OSError(f"{self.name} cannot be {verb}: {cause}") from error
+
+    def read(self, key: str, most: int | None = None) -> bytes | None:
+        """A file, or its first bytes; None if there is none."""
+        with self._explained("read"), contextlib.suppress(*ABSENT, IsADirectoryError):
+            if not self.local:
+                return bytes(self.fs.cat_file(self.path(key), end=most))
+            with open(self.path(key), "rb") as file:
+                return file.read(most)
+        return None
+
+    def each(self, function: Callable[[T], U], items: Sequence[T]) -> Iterator[U]:
+        """Like `map`, for a function that waits on this folder's files: several wait at once."""
+        if len(items) <= FEW if self.local else not self.fs.async_impl:
+            yield from map(function, items)
+            return
+        waiting: collections.deque[Future[U]] = collections.deque()
+        with ThreadPoolExecutor(REQUESTS) as pool:
+            for item in items:
+                waiting.append(pool.submit(function, item))
+                if len(waiting) > REQUESTS:
+                    yield waiting.popleft().result()
+            yield from (future.result() for future in waiting)
 
     def names(self, key: str = "") -> list[str]:
         """What lies directly in a folder, but for litter."""
-        try:
+        listed: list[str] = []
+        with self._explained("read"), contextlib.suppress(*ABSENT):
             listed = os.listdir(self.path(key)) if self.local else self.fs.ls(self.path(key), False)
-        except (FileNotFoundError, NotADirectoryError):
-            return []
         names = (path.rpartition("/")[2] for path in listed)
         return [name for name in names if name and not LITTER.fullmatch(name)]
 
     def is_file(self, key: str = "") -> bool:
-        return bool(self.fs.isfile(self.path(key)))
+        with self._explained("read"):
+            return bool(self.fs.isfile(self.path(key)))
 
-    def write(self, files: Files) -> None:
-        """Each file appears whole or not at all, in this order and as nearly at once as can be."""
+    def write(self, files: Files, guard: Callable[[], None]) -> None:
+        """Each file appears whole or not at all, in this order and as nearly at once as can be.
+
+        `guard` raises if they are no longer wanted. On a disk it is asked when they are staged, so
+        whoever makes it raise, and then empties the staging folder, knows that none will follow.
+        """
         if not self.local:
+            return self._write_remote(files, guard)
+        with self._explained("written"):
+            for tries_left in reversed(range(TRIES)):
+                try:
+                    with self._staged(files) as drafts:
+                        guard()
+                        for folder in {os.path.dirname(self.path(key)) for key in files}:
+                            _make_folder(folder)
+                        for key, draft in drafts.items():
+                            os.replace(draft, self.path(key))
+                    return None
+                except FileNotFoundError:
+                    if not tries_left:
+                        raise
+
+    def _write_remote(self, files: Files, guard: Callable[[], None]) -> None:
+        """Nothing can be staged here, so what turns out not to be wanted is taken back."""
+        guard()
+        with self._explained("written"):
             for key, data in files.items():
-                self.fs.pipe_file(self.path(key), data)
-            return
-        staged = {key: Path(self.path(f"{STAGING}/{uuid.uuid4().hex}")) for key in files}
+                self.fs.pipe_file(self.path(key), b"".join(pieces(data)))
         try:
-            for key, data in files.items():
-                staged[key].parent.mkdir(parents=True, exist_ok=True)
-                Path(self.path(key)).parent.mkdir(parents=True, exist_ok=True)
-                staged[key].write_bytes(data)
-            for key, path in staged.items():
-                os.replace(path, self.path(key))
-        except BaseException as error:
-            for path in staged.values():
-                path.unlink(missing_ok=True)
-            if isinstance(error, OSError) and error.errno in NO_ROOM:
-                raise OSError(f"no room to write {self.name}: {error.strerror}") from None
+            if PLAN not in files:
+                guard()
+        except InputError:
+            for key in reversed(list(files)):
+                self.remove(key)
             raise
 
+    @contextlib.contextmanager
+    def _staged(self, files: Files) -> Iterator[dict[str, str]]:
+        drafts = {key: self.path(f"{STAGING}/{uuid.uuid4().hex}") for key in files}
+        try:
+            _make_folder(self.path(STAGING))
+            for key, data in files.items():
+                with open(drafts[key], "wb") as file:
+                    file.writelines(pieces(data))
+            yield drafts
+        except BaseException:
+            for draft in drafts.values():
+                with contextlib.suppress(OSError):
+                    os.unlink(draft)
+            raise
+
+    def create(self, key: str, data: bytes) -> None:
+        """Write a file unless it exists. Of several who do so at once, the first prevails."""
+        path = self.path(key)
+        with self._explained("written"), contextlib.suppress(FileExistsError):
+            if self.local:
+                with self._staged({key: data}) as drafts, contextlib.suppress(FileNotFoundError):
+                    _place_once(drafts[key], path)
+                return
+            try:
+                self.fs.pipe_file(path, data, mode="create")
+            except Exception:  # the server may lack conditional writes; any other fault comes again
+                if not self.fs.isfile(path):
+                    self.fs.pipe_file(path, data)
+
     def remove(self, key: str) -> None:
-        with contextlib.suppress(FileNotFoundError):
-            path = self.path(key)
+        path = self.path(key)
+        with self._explained("written"), contextlib.suppress(FileNotFoundError):
             if not self.local:
                 self._remove_remote(path)
             elif os.path.isdir(path) and not os.path.islink(path):
-                shutil.rmtree(path)
+                _remove_tree(path)
             else:
                 os.unlink(path)
 
@@ -107,8 +195,7 @@ class Folder:
 
         found = self.fs.find(path, withdirs=True, detail=True)
         folders = {name for name, about in found.items() if about["type"] == "directory"}
-        with ThreadPoolExecutor(REQUESTS if self.fs.async_impl else 1) as pool:
-            list(pool.map(remove_file, found.keys() - folders))
+        list(self.each(remove_file, list(found.keys() - folders)))
         if not self.fs.async_impl:  # object stores have no folders, and might remove the bucket
             for name in sorted(folders, reverse=True):
                 with contextlib.suppress(FileNotFoundError):
@@ -121,36 +208,64 @@ class Folder:
         return shutil.disk_usage(next(p for p in (path, *path.parents) if p.exists())).free
 
     @contextlib.contextmanager
-    def locked(self) -> Iterator[None]:
-        """Keep other runs out. The system drops the lock when its holder dies, however it dies.
+    def locked(self, shared: bool = False) -> Iterator[None]:
+        """Spare a second run from repeating this one's work, where the file system has locks.
 
-        Where there is no such lock, two runs only repeat each other's work: they write the same
-        files, each one whole.
+        Nothing else rests on it, as many have none, or one for each machine. The system drops the lock
+        when its holder dies. Runs that ask for a `shared` one go ahead in any case.
         """
         if not self.local:
             yield
             return
-        try:
+        with self.at_the_start(), self._explained("written"):
             Path(self.path(OURS)).mkdir(parents=True, exist_ok=True)
-            handle = open(self.path(LOCK), "ab")  # noqa: SIM115
-        except OSError as error:
-            if error.errno in NO_ROOM:
-                raise
-            raise InputError(f"{self.name} cannot be written: {error.strerror}") from None
+            handle = open(self.path(LOCK), "a+b")  # noqa: SIM115
         with handle:
-            if self._lock(handle):
-                self.remove(STAGING)
+            if _is_held(handle, shared) and not shared:
+                raise InputError(f"another run is writing {self.name}; wait for it, or stop it")
             yield
 
-    def _lock(self, handle: Any) -> bool:
+    @contextlib.contextmanager
+    def at_the_start(self) -> Iterator[None]:
+        """A place that fails at the first try was named wrongly, or is not the user's."""
         try:
-            import fcntl
+            yield
+        except NoRoom:
+            raise
+        except OSError as error:
+            advice = "" if self.local else "; check the bucket, the endpoint and your credentials"
+            raise InputError(f"{str(error).rstrip('.')}{advice}") from None
 
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(
-                f"another run is writing {self.name}; wait for it, or stop it"
-            ) from None
-        except (ImportError, OSError):
-            return False
-        return True
+
+def _is_held(handle: Any, shared: bool) -> bool:
+    try:
+        import fcntl
+
+        fcntl.flock(handle, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
+    except (ImportError, OSError) as error:
+        return isinstance(error, BlockingIOError)
+    return False
+
+
+def _make_folder(path: str) -> None:
+    if not os.path.isdir(path):  # which a file server's client can tell without asking it
+        os.makedirs(path, exist_ok=True)
+
+
+def _place_once(draft: str, path: str) -> None:
+    """A link is made whole or not at all, and fails if the name is taken, on NFS and Lustre too."""
+    try:
+        os.link(draft, path)
+    except OSError:  # taken, or there are no links here
+        if not os.path.exists(path):
+            return os.replace(draft, path)
+    os.unlink(draft)
+
+
+def _remove_tree(path: str) -> None:
+    """Another run may be removing it too, or adding to it."""
+    for _ in range(TRIES):
+        shutil.rmtree(path, ignore_errors=True)
+        if not os.path.lexists(path):
+            return
+    shutil.rmtree(path)

@@ -3,29 +3,57 @@
 docs/results.md describes the format.
 """
 
+import contextlib
+import dataclasses
+import hashlib
 import json
+import random
+import time
 import uuid
-import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import xarray as xr
+from zlib_ng.zlib_ng import crc32  # over ten times as fast as zlib's
 
 from fastmaint._version import __version__
 from fastmaint.errors import InputError
 from fastmaint.storage import time_units
 from fastmaint.storage.chunk_grid import Chunks
-from fastmaint.storage.encoding import ROOT
-from fastmaint.storage.folder import LOCK, OURS, STAGING, Files, Folder, Place
+from fastmaint.storage.encoding import ROOT, chunk_key
+from fastmaint.storage.folder import (
+    LOCK,
+    OURS,
+    PLAN,
+    STAGING,
+    Content,
+    Files,
+    Folder,
+    Place,
+    pieces,
+)
 
 FORMAT = 1
-PLAN, COMMITS = f"{OURS}/plan.json", f"{OURS}/commits"
-PARTS, INPUTS = f"{OURS}/parts", f"{OURS}/inputs"
+COMMITS, PARTS, INPUTS = f"{OURS}/commits", f"{OURS}/parts", f"{OURS}/inputs"
+HEAD = 256  # bytes of a plan, within which its token lies
+TRIES, PAUSE = 10, 0.02  # of a commit that others disturb; seconds, which double with each try
 # Commits of the files that belong to no chunk: the metadata and coordinates, and a reduced result.
 FRAME, FINAL = "frame", "final"
 # Keys of an identity that a store may lack. It is then taken to agree.
 READS, SHAPES = "what the model's code reads", "the quantiles of the SciPy distributions"
+
+
+def _checks(content: Content) -> list[int]:
+    """A file's size and CRC-32."""
+    size, crc = 0, 0
+    for piece in pieces(content):
+        size, crc = size + len(piece), crc32(piece, crc)
+    return [size, crc]
+
+
+def part_key(index: int) -> str:
+    return f"{PARTS}/{index}.npz"
 
 
 @dataclass(frozen=True)
@@ -35,26 +63,35 @@ class Plan:
     identity: dict[str, Any]
     chunks: Chunks
     reduces: bool
+    source: str | None = None  # a hash of the study's file and table
 
     @classmethod
-    def new(cls, identity: dict[str, Any], chunks: Chunks, reduces: bool) -> "Plan":
+    def new(
+        cls, identity: dict[str, Any], chunks: Chunks, reduces: bool, source: str | None
+    ) -> "Plan":
         strict = json.loads(json.dumps(identity), parse_constant=lambda word: str(float(word)))
-        return cls(uuid.uuid4().hex, __version__, strict, chunks, reduces)
+        return cls(uuid.uuid4().hex, __version__, strict, chunks, reduces, source)
+
+    def common(self) -> "Plan":
+        """With a token that follows from the rest, so that it does not matter which part writes it."""
+        digest = hashlib.sha256(dataclasses.replace(self, token="").to_bytes())
+        return dataclasses.replace(self, token=digest.hexdigest()[:32])
+
+    def is_in(self, head: bytes | None) -> bool:
+        return head is not None and self.token.encode() in head
 
     def to_bytes(self) -> bytes:
         dimensions = [[dim, n, self.chunks.shape[dim]] for dim, n in self.chunks.sizes.items()]
         record = {"format": FORMAT, "fastmaint_version": self.version, "token": self.token}
-        record |= {"reduces": self.reduces, "dimensions": dimensions, "study": self.identity}
+        record |= {"reduces": self.reduces, "dimensions": dimensions, "source": self.source}
+        record |= {"study": self.identity}
         return json.dumps(record, indent=1).encode()
 
-    def differences(self, other: "Plan") -> list[str]:
-        def told(value: Any) -> str:
-            return "not given" if value is None else str(value)
-
+    def differences(self, other: "Plan") -> dict[str, tuple[Any, Any]]:
         new = other.identity
         old = {key: new.get(key) for key in (READS, SHAPES)} | self.identity
-        changed = [key for key in old | new if old.get(key) != new.get(key)]
-        return [f"{key}: {told(old.get(key))} there, {told(new.get(key))} here" for key in changed]
+        pairs = {key: (old.get(key), new.get(key)) for key in old | new}
+        return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
 
 
 class Store:
@@ -64,33 +101,33 @@ class Store:
 
     def plan(self) -> Plan | None:
         """The stored plan, or None where a new result can go. Anything else is refused."""
-        try:
-            return self._read_plan()
-        except PermissionError as error:
-            raise InputError(f"{self.name} cannot be read: {error.strerror or error}") from None
-
-    def _read_plan(self) -> Plan | None:
-        data = self.folder.read(PLAN)
+        with self.folder.at_the_start():
+            data = self.folder.read(PLAN)
+            if data is None and self._is_vacant():
+                return None
+            data = data or self.folder.read(PLAN)  # another run may just have begun here
         if data is None:
-            # A run killed in its first moments leaves no more than a lock and a half-written file.
-            begun = {f"{OURS}/{name}" for name in self.folder.names(OURS)} <= {LOCK, STAGING}
-            if self.folder.is_file() or set(self.folder.names()) - {OURS} or not begun:
-                raise InputError(
-                    f"{self.name} exists and is not a fastmaint result; choose another path"
-                )
-            return None
+            raise InputError(
+                f"{self.name} exists and is not a fastmaint result; choose another path"
+            )
         try:
             record = json.loads(data)
             if record["format"] <= FORMAT:
                 dims = record["dimensions"]
                 chunks = Chunks({d: size for d, size, _ in dims}, {d: step for d, _, step in dims})
                 token, version = record["token"], record["fastmaint_version"]
-                return Plan(token, version, record["study"], chunks, record["reduces"])
+                reduces, source = record["reduces"], record.get("source")
+                return Plan(token, version, record["study"], chunks, reduces, source)
         except (ValueError, KeyError, TypeError) as error:
             raise InputError(f"{self.name} is damaged: {PLAN} cannot be read ({error!r})") from None
         raise InputError(
             f"{self.name} has store format {record['format']}; upgrade fastmaint to read it"
         )
+
+    def _is_vacant(self) -> bool:
+        """A run killed in its first moments leaves no more than a lock and a half-written file."""
+        begun = {f"{OURS}/{name}" for name in self.folder.names(OURS)} <= {LOCK, STAGING}
+        return begun and set(self.folder.names()) <= {OURS} and not self.folder.is_file()
 
     def existing_plan(self) -> Plan:
         try:
@@ -101,11 +138,38 @@ class Store:
             raise InputError(f"there is no fastmaint result at {self.name}")
         return plan
 
-    def commit(self, name: int | str, files: Files, remarks: Mapping[str, Any]) -> None:
+    def begin(self, plan: Plan) -> None:
+        """Write the plan, unless the store has one."""
+        with self.folder.at_the_start():
+            self.folder.create(PLAN, plan.to_bytes())
+
+    def holds(self, plan: Plan) -> bool:
+        return plan.is_in(self.folder.read(PLAN, HEAD))
+
+    def _write(self, plan: Plan, files: Files) -> None:
+        def guard() -> None:
+            if not self.holds(plan):
+                raise InputError(f"{self.name} was removed or replaced while this run wrote to it")
+
+        self.folder.write(files, guard)
+
+    def commit(self, plan: Plan, name: int | str, files: Files, remarks: Mapping[str, Any]) -> None:
         """Write files, and then the record that makes them count."""
-        checks = {key: [len(data), zlib.crc32(data)] for key, data in files.items()}
+        checks = {key: _checks(data) for key, data in files.items()}
         record = {"files": checks, **remarks}
-        self.folder.write({**files, f"{COMMITS}/{name}": json.dumps(record).encode()})
+        self._write(plan, {**files, f"{COMMITS}/{name}": json.dumps(record).encode()})
+
+    def settle(self, plan: Plan, name: str, files: Files, remarks: Mapping[str, Any]) -> None:
+        """Commit what other runs may be committing too. Their bytes can differ, as their processors do,
+        so each looks again until one set of files stands whole."""
+        for tries in range(TRIES):
+            if self.is_intact(name) or (name == FRAME and self.has(FINAL)):
+                return
+            self.commit(plan, name, files, remarks)
+            time.sleep(tries and random.SystemRandom().uniform(0, PAUSE * 2**tries))
+
+    def has(self, name: int | str) -> bool:
+        return self.folder.is_file(f"{COMMITS}/{name}")
 
     def committed(self) -> set[str]:
         return set(self.folder.names(COMMITS))
@@ -119,9 +183,8 @@ class Store:
 
     def records(self) -> Iterator[dict[str, Any]]:
         """The records of the chunks that are done, in the chunks' order."""
-        for index in sorted(int(name) for name in self.committed() if name.isdecimal()):
-            if record := self.record(index):
-                yield record
+        indices = sorted(int(name) for name in self.committed() if name.isdecimal())
+        return filter(None, self.folder.each(self.record, indices))
 
     def is_finished(self, plan: Plan) -> bool:
         done = self.committed()
@@ -131,30 +194,38 @@ class Store:
 
     def is_intact(self, name: str) -> bool:
         """Whether a commit's files are all there, with the bytes that it wrote."""
-        if (record := self.record(name)) is None:
-            return False
-        for key, written in record["files"].items():
-            data = self.folder.read(key)
-            if data is None or [len(data), zlib.crc32(data)] != written:
-                return False
-        return True
+        record = self.record(name)
+        return record is not None and all(
+            self.checked(record, key) is not None for key in record["files"]
+        )
+
+    def checked(self, record: Mapping[str, Any], key: str) -> bytes | None:
+        """A file of a commit, if it is as that wrote it."""
+        data = self.folder.read(key)
+        return data if data is not None and _checks(data) == record["files"].get(key) else None
 
     def withdraw(self, name: str, plan: Plan) -> None:
         """Undo a commit, so that its points read as pending and the next run does them again."""
         if name.isdecimal() and not plan.reduces:
-            place = "/".join(["c", *map(str, plan.chunks.position(int(name)))])
+            position = plan.chunks.position(int(name))
             frame = (self.record(FRAME) or {}).get("variables", {})
             self.folder.remove(f"{COMMITS}/{name}")
             for variable, extra in sorted(frame.items(), key=lambda item: item[0] != "status"):
-                self.folder.remove(f"{variable}/{place}" + "/0" * extra)
+                self.folder.remove(chunk_key(variable, position, extra))
         elif name == FINAL:
             for other in self.committed() - {FINAL}:
                 self.folder.remove(f"{COMMITS}/{other}")
             self.folder.remove(ROOT)
         self.folder.remove(f"{COMMITS}/{name}")
 
-    def clear(self) -> None:
-        """Remove a result. Killed part-way, it is still ours, and nothing in it counts as done."""
+    def tidy(self) -> None:
+        """Remove what a finished result has no use for, as far as other runs let us."""
+        for key in (PARTS, STAGING):
+            with contextlib.suppress(OSError):
+                self.folder.remove(key)
+
+    def replace(self, old: Plan, new: Plan) -> None:
+        """Remove a result, and begin another. Killed part-way, it is still ours, but no study's."""
         records = [self.record(name) or {} for name in (FRAME, FINAL)]
         ours = {key.partition("/")[0] for record in records for key in record.get("files", ())}
         for name in self.folder.names():
@@ -165,10 +236,15 @@ class Store:
             raise InputError(
                 f"{self.name} holds {strange[0]!r}, which is not fastmaint's; move it first"
             )
-        self.folder.remove(f"{COMMITS}/{FINAL}")
-        self.folder.remove(f"{COMMITS}/{FRAME}")
+        # The token goes first, and then what is staged: no run that is still at work adds a file after that.
+        between = Plan.new(old.identity | {"--overwrite": "begun"}, old.chunks, old.reduces, None)
+        with self.folder.at_the_start():
+            self._write(old, {PLAN: between.to_bytes()})
+        for key in (STAGING, f"{COMMITS}/{FINAL}", f"{COMMITS}/{FRAME}"):
+            self.folder.remove(key)
         for key in (ROOT, COMMITS, PARTS, INPUTS, *sorted(ours - {OURS}), f"{OURS}/{ROOT}"):
             self.folder.remove(key)
+        self._write(between, {PLAN: new.to_bytes()})
 
     def study_text(self) -> str:
         copies = (self.folder.read(f"{INPUTS}/study.{kind}") for kind in ("toml", "json"))

@@ -4,15 +4,17 @@ import contextlib
 from collections.abc import Iterator
 
 from fastmaint.errors import InputError
-from fastmaint.storage.store import FINAL, FRAME, PLAN, Store
+from fastmaint.storage.folder import PLAN
+from fastmaint.storage.store import FINAL, FRAME, Store
 
 
 def damaged_commits(store: Store) -> list[str]:
     """The commits whose files are missing or changed."""
     names = store.committed()
     # A reduced result replaces its parts and the frame that stood in for it.
-    names = {FINAL} if FINAL in names else names
-    damaged = (name for name in names if not store.is_intact(name))
+    kept = [FINAL] if FINAL in names else list(names)
+    intact = store.folder.each(store.is_intact, kept)
+    damaged = (name for name, whole in zip(kept, intact, strict=True) if not whole)
     return sorted(damaged, key=lambda name: (name == FRAME, len(name), name))
 
 

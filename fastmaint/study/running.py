@@ -7,7 +7,9 @@ import xarray as xr
 
 from fastmaint.analysis.base import Analysis, warn_of_notes
 from fastmaint.engine import cautions, threads
-from fastmaint.runs import clusters, runner
+from fastmaint.runs import estimates, runner
+from fastmaint.runs.runner import Options, Share
+from fastmaint.runs.schedulers import Cluster, Connection
 from fastmaint.runs.sweep import ProblemJob
 from fastmaint.storage.folder import Place
 from fastmaint.storage.progress import read_progress
@@ -51,33 +53,43 @@ def run(
     >>> result.cost_rate.values.round(3)
     array([4.837, 4.207])
     """
-    connection = None if client is None else contextlib.nullcontext(client)
-    return into_store(study, out, connection, overwrite, progress).open()
+    connection = None if client is None else contextlib.nullcontext(Cluster(client))
+    into_store(study, store := Store(out), connection, Options(overwrite, progress))
+    return store.open()
 
 
 def into_store(
-    study: Source, out: Place, connection: runner.Connection | None, overwrite: bool, progress: bool
-) -> Store:
-    (loaded, job), store = read_study(study), Store(out)
-    if connection is None and (cluster := loaded.cluster):
+    study: Source, store: Store, connection: Connection | None, options: Options
+) -> bool:
+    """Returns whether the result is complete, which a share may leave to the others."""
+    loaded, job = read_study(study)
+    if connection is None and options.share is None and (cluster := loaded.cluster):
+        from fastmaint.runs.batch.supervisor import batch
+
         settings = cluster.model_dump(exclude={"kind", "jobs"}, exclude_none=True)
-        connection = clusters.batch(cluster.kind, cluster.jobs, settings)
-    connection = connection or contextlib.nullcontext()
+        connection = batch(cluster.kind, cluster.jobs, settings, store.folder)
     if isinstance(job, ProblemJob):
         cautions.warn(job.problem, stacklevel=3)
-    runner.run(job, store, loaded.files, connection, overwrite, progress)
+    if not runner.run(job, store, loaded.files, connection or contextlib.nullcontext(), options):
+        if options.share is None:
+            raise OSError(f"some chunks that were written are missing from {store.name}")
+        return False
     if isinstance(job, Analysis):
         warn_of_notes(store.open(lazy=False))
     if invalid := read_progress(store).counts.get("invalid"):
         job.warn(invalid)
-    return store
+    return True
 
 
-def dry_run(study: Source, out: str | None, workers: int | None) -> tuple[runner.Estimate, int]:
+def dry_run(
+    study: Source, out: str | None, workers: int | None, share: Share | None
+) -> tuple[estimates.Estimate, int]:
     """What a run would take, and on how many cores."""
     loaded, job = read_study(study)
-    estimate = runner.estimate(job)
+    estimate = estimates.estimate(job)
     if out is not None and (store := Store(out)).plan() is None:
-        runner.check_room(job, store, job.chunks())
+        estimates.check_room(job, store, job.chunks())
+    if share is not None:
+        return estimate.of(len(share.of(estimate.chunks))), workers or threads.available()
     asked = loaded.cluster.jobs * loaded.cluster.cores if loaded.cluster else None
     return estimate, workers or asked or threads.available()

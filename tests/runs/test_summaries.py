@@ -4,7 +4,9 @@ import xarray as xr
 from helpers import cases, status_of, with_policy
 
 import fastmaint as fm
-from fastmaint.runs import chunks, streaming_statistics
+from fastmaint.engine.pricing import Product
+from fastmaint.runs import chunks
+from fastmaint.runs import streaming_statistics as streaming
 
 IR = "inspection_replacement"
 AXES = {
@@ -65,14 +67,106 @@ def test_never_and_invalid_points_spoil_nothing(tmp_path):
     np.testing.assert_array_equal(result.lifetime_shape_at_best, [3, np.nan])
 
 
+def as_rows(values):
+    return Product.of(values, values.shape).rows([0])[0]
+
+
 def test_a_large_mean_does_not_swamp_the_spread():
     values = 1e9 + np.random.default_rng(0).normal(size=(1, 50_000))
-    assert streaming_statistics.moments(values)[0, streaming_statistics.SQUARES] == pytest.approx(
-        np.var(values - 1e9) * 5e4, 1e-8
-    )
-    assert (
-        streaming_statistics.moments(np.full((1, 5000), 0.1))[0, streaming_statistics.SQUARES] == 0
-    )
+    squares = streaming.moments(as_rows(values)).statistics[0, streaming.SQUARES]
+    assert squares == pytest.approx(np.var(values - 1e9) * 5e4, 1e-8)
+    assert streaming.moments(as_rows(np.full((1, 5000), 0.1))).statistics[0, streaming.SQUARES] == 0
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_statistics_equal_numpys_on_any_values(seed):
+    """Smooth and scattered, on the edges and a bit beside them, with holes and infinities."""
+    rng = np.random.default_rng(seed)
+    length, bins = rng.choice([1, 15, 16, 17, 100, 1024, 1031, 5000]), rng.choice([2, 7, 64, 3000])
+    low = rng.choice([0, 1, -1]) * 10 ** rng.uniform(-3, 9)
+    edges = np.linspace(low, low + 10 ** rng.uniform(-2, 3), bins + 1)
+    span = edges[-1] - edges[0]
+    near = rng.choice(edges, length)
+    smooth = np.linspace(edges[0], edges[-1], length)
+    values = [rng.uniform(low - span / 9, low + 1.1 * span, length), smooth, smooth[::-1], near]
+    values += [np.sort(near), np.nextafter(near, np.inf), np.nextafter(np.sort(near), -np.inf)]
+    for spoilt in (np.nan, np.inf, -np.inf):
+        values += [np.where(rng.random(length) < 0.002 + 1 / length, spoilt, smooth)]
+        values += [np.where(np.arange(length) < length - 1, np.nan, spoilt)]
+    statistics, places, spans = streaming.moments(rows := as_rows(np.array(values)))
+    counts = streaming.histogram(rows, edges, spans)
+    for row, found, place, counted in zip(values, statistics, places, counts, strict=True):
+        finite = row[np.isfinite(row)]
+        np.testing.assert_array_equal(counted, np.histogram(finite, edges)[0])
+        assert found[streaming.COUNT] == finite.size
+        if finite.size:
+            assert found[streaming.MEAN] == pytest.approx(
+                finite.mean(), rel=1e-14, abs=1e-14 * span
+            )
+        if not np.isnan(row).all():
+            extremes = [np.nanmin(row), np.nanmax(row)]
+            assert found[[streaming.MIN, streaming.MAX]].tolist() == extremes
+            assert place.tolist() == [(row == extreme).argmax() for extreme in extremes]
+
+
+PRICED = {
+    "long runs": {"repair_cost": np.linspace(0, 900, 41), "replacement_cost": np.arange(1, 8.0)},
+    "short runs": {"repair_cost": [1.0, 5, 7], "replacement_cost": [900.0, 40]},
+    "infinite rates": {
+        "repair_cost": np.linspace(0, 900, 41),
+        "replacement_cost": np.arange(1, 8.0),
+    },
+}
+
+
+@pytest.mark.parametrize("kind", PRICED)
+@pytest.mark.parametrize("size", [4000, 1 << 20])
+@pytest.mark.parametrize("kept", [[], ["repair_cost"], ["case"], ["replacement_cost", "interval"]])
+def test_prices_that_are_never_multiplied_out(kind, size, kept, tmp_path, monkeypatch):
+    monkeypatch.setattr(chunks, "BYTES", size)
+    intervals = [*np.geomspace(100, 1e4, 44), np.inf if kind == "infinite rates" else 2e4]
+    params = with_policy("minimal_repair") | PRICED[kind] | {"interval": intervals}
+    params |= {"lifetime_shape": cases([1.5, -1, 3]).assign_coords(case=[0, 1, 2])}
+    study = {"model": "minimal_repair", "parameters": params}
+    with pytest.warns(fm.InvalidRowsWarning):
+        whole = fm.evaluate("minimal_repair", params)
+        over = [dim for dim in whole.dims if dim not in kept]
+        result = fm.run(study | {"summary": {"over": over}}, tmp_path / "r").load()
+        stored = fm.run(study, tmp_path / "whole").load() if size > 4000 else whole
+    xr.testing.assert_equal(stored, whole)
+    np.testing.assert_array_equal(result.points_invalid, (whole.status == 4).sum(over))
+    result, whole = (each.dropna("case", how="all", subset=[name]) if "case" in kept else each
+                     for each, name in ((result, "cost_rate_min"), (whole, "cost_rate")))  # fmt: skip
+    best = whole.isel(whole.cost_rate.argmin(over))
+    for name in set(whole) - {"status"}:
+        finite = whole[name].where(np.isfinite(whole[name]))
+        np.testing.assert_array_equal(result[f"{name}_max"], whole[name].max(over))
+        np.testing.assert_array_equal(
+            result[f"{name}_histogram"].sum(f"{name}_bin"), finite.count(over)
+        )
+        mean = finite.mean(over).fillna(whole[name].max(over))
+        np.testing.assert_allclose(result[f"{name}_mean"], mean, 1e-12)
+    np.testing.assert_array_equal(result.cost_rate_best, best.cost_rate)
+    chosen = whole.sel({dim: result[f"{dim}_at_best"] for dim in over})
+    np.testing.assert_array_equal(chosen.cost_rate.transpose(*best.cost_rate.dims), best.cost_rate)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_product_is_the_same_in_any_layout(seed):
+    rng = np.random.default_rng(seed)
+    shape = rng.choice([1, 2, 5, 17, 130], 4)
+    priced = rng.random(4) < 0.5
+    shapes = np.where(priced, shape, 1), np.where(priced, 1, shape)
+    shapes = [np.minimum(each, [5, 17, 130, 130]) for each in shapes]
+    # Whole numbers, so that the order of the sums cannot matter.
+    terms = [
+        [rng.integers(-99, 99, each).astype(float, order="F") for each in shapes] for _ in range(3)
+    ]
+    product, expected = Product.of_terms(terms), sum(price * rate for price, rate in terms)
+    for c_order in (False, True):
+        np.testing.assert_array_equal(product.array(2, c_order), expected)
+    index = [rng.integers(0, size, 9) for size in expected.shape]
+    np.testing.assert_array_equal(product.at(index), expected[tuple(index)])
 
 
 def test_the_thread_count_changes_nothing(tmp_path, monkeypatch):
