@@ -1,5 +1,6 @@
 import matplotlib
 import pytest
+from batch_site import Site
 from hypothesis import HealthCheck, settings
 from long_study import TEXT
 
@@ -24,3 +25,11 @@ def long_study(tmp_path_factory):
     result = fm.run(folder / "study.toml", folder / "whole.zarr")
     assert result.status.data.npartitions >= 8
     return folder / "study.toml", result.load()
+
+
+@pytest.fixture
+def site(tmp_path, monkeypatch):
+    made = Site(tmp_path, monkeypatch)
+    yield made
+    for job in made.queue.live():
+        made.queue.cancel(job)

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -75,3 +76,11 @@ def command(*args, env=None, **options):
         timeout=600,
         **options,
     )
+
+
+def array_script(submit, folder, env):
+    """The manual's script for sbatch or qsub, as a file. Puts our command on the path in `env`."""
+    scripts = re.findall(r"```sh\n(#!.*?)```", (ROOT / "docs/clusters.md").read_text(), re.DOTALL)
+    (folder / "array.sh").write_text(scripts[submit == "qsub"])
+    env["PATH"] += f":{Path(sys.executable).parent}"
+    return folder / "array.sh"

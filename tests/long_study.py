@@ -5,6 +5,7 @@ import signal
 import subprocess
 import time
 
+import psutil
 from helpers import COMMAND
 
 TEXT = """
@@ -28,11 +29,11 @@ def commits(out):
     return {p.name: p.stat().st_mtime_ns for p in out.glob("_fastmaint/commits/[0-9]*")}
 
 
-def wait_for(condition, seconds=120):
+def wait_for(condition, seconds=120, pause=0.002):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline
-        time.sleep(0.002)
+        time.sleep(pause)
 
 
 @contextlib.contextmanager
@@ -49,3 +50,22 @@ def started(*args, command=COMMAND, **options):
             yield process
         finally:
             process.kill()
+
+
+def listening(*pids):
+    """The addresses and ports of these processes and their children."""
+    found = set()
+    for process in map(psutil.Process, pids):
+        for each in (process, *process.children(recursive=True)):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                found |= {c.laddr for c in each.net_connections() if c.status == "LISTEN"}
+    return found
+
+
+def without_flock(folder, how):
+    """An environment whose Python has no flock, or one that keeps nobody out, as between two nodes."""
+    folder.mkdir()
+    body = {"absent": "raise OSError(errno.ENOSYS, 'no flock')", "local": "pass"}[how]
+    text = f"import errno, fcntl\ndef flock(*_): {body}\nfcntl.flock = flock\n"
+    (folder / "sitecustomize.py").write_text(text)
+    return {"PYTHONPATH": str(folder)}

@@ -14,7 +14,7 @@ from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
-from fastmaint.compiler import cache, runtime
+from fastmaint.compiler import cache, runtime, turns
 from fastmaint.compiler.jit import NO_WRAPPERS, OPTIONS, allocator
 
 
@@ -101,7 +101,11 @@ class Entry:
     def load(self) -> Any:
         if self._result is None:
             with global_compiler_lock:
-                if not self.load_cached():
+                if self.load_cached():
+                    return self._result
+                if path := self._path:
+                    turns.once(path.with_suffix(".compiling"), self.load_cached, self._compile)
+                else:
                     self._compile()
         return self._result
 

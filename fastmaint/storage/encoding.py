@@ -84,7 +84,7 @@ def dataset_files(
             _create(store, name, declared, chunks, dataset.sizes, attrs)
         zarr.create_group(store, path=OURS)
         zarr.consolidate_metadata(store)
-    return {key: files[key].to_bytes() for key in sorted(files, key=lambda key: key == ROOT)}
+    return {key: files[key].to_bytes() for key in sorted(files, key=lambda key: (key == ROOT, key))}
 
 
 def chunk_key(name: str, position: Sequence[int], whole_dims: int) -> str:

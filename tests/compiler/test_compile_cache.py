@@ -51,7 +51,8 @@ def outcome(process):
 
 
 def test_edits_and_damage_are_noticed(start, tmp_path):
-    assert [outcome(process)[0] for process in [start() for _ in range(3)]] == [2, 2, 2]
+    outcomes = [outcome(process) for process in [start() for _ in range(3)]]
+    assert sorted(outcomes) == [(2, False), (2, False), (2, True)]  # one compiles, and two wait
     assert outcome(start()) == (2, False)
     (tmp_path / "fastmaint/numerics/deep/callee.py").write_text(CALLEE.format(3.0))
     assert outcome(start()) == (3, True)
@@ -61,6 +62,15 @@ def test_edits_and_damage_are_noticed(start, tmp_path):
         assert outcome(start()) == (3, True)
     assert outcome(start()) == (3, False)
     assert not list((tmp_path / "fastmaint").rglob("*.nb?"))
+
+
+def test_a_process_that_dies_while_it_compiles_holds_up_nobody_for_long(start, tmp_path):
+    dying = "import os, fastmaint.compiler.cache as cache; cache.save = lambda *_: os._exit(9)"
+    assert start(f"{dying}; {CODE}").wait() == 9
+    assert list((tmp_path / "cache").rglob("*.compiling"))
+    hasty = "from fastmaint.compiler import turns; turns.SILENCE = 1"
+    assert outcome(start(f"{hasty}; {CODE}")) == (2, True)
+    assert not list((tmp_path / "cache").rglob("*.compiling"))
 
 
 def test_an_edit_elsewhere_compiles_nothing(start, tmp_path):

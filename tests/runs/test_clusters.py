@@ -1,6 +1,5 @@
-"""Real schedulers, workers and an S3 server, all on loopback."""
+"""Real schedulers and workers, all on loopback."""
 
-import contextlib
 import os
 import shutil
 import subprocess
@@ -10,11 +9,10 @@ import distributed
 import psutil
 import pytest
 import xarray as xr
-from helpers import ROOT, command, invoke, with_policy
-from long_study import TEXT, commits, started, wait_for
+from helpers import ROOT, invoke, with_policy
+from long_study import commits, started, wait_for
 
 import fastmaint as fm
-from fastmaint.runs import clusters
 
 DASK = [sys.executable, "-m", "distributed.cli.dask_scheduler"]
 WORKER = [sys.executable, "-m", "distributed.cli.dask_worker"]
@@ -110,82 +108,3 @@ def test_a_missing_scheduler_file(long_study, tmp_path):
     )
     assert run.exit_code == 2
     assert not list(tmp_path.iterdir())
-
-
-def test_a_store_on_s3(long_study, tmp_path):
-    from moto.server import ThreadedMotoServer
-
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    try:
-        endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
-        keys = {"endpoint_url": endpoint, "key": "test", "secret": "test"}
-        env = {f"FSSPEC_S3_{name.upper()}": value for name, value in keys.items()}
-        env |= {"AWS_EC2_METADATA_DISABLED": "true", "AWS_DEFAULT_REGION": "us-east-1"}
-        env |= {"no_proxy": "127.0.0.1", "NO_PROXY": "127.0.0.1"}
-        with pytest.MonkeyPatch.context() as patch:
-            for name, value in env.items():
-                patch.setenv(name, value)
-            check_s3(*long_study, keys, tmp_path)
-    finally:
-        server.stop()
-
-
-def check_s3(study, whole, keys, tmp_path):
-    import s3fs
-
-    files, url = s3fs.S3FileSystem(**keys), "s3://bucket/r.zarr"
-    missing = command("run", study, "--out", url)
-    assert missing.returncode and "Traceback" not in missing.stderr
-    files.mkdir("bucket")
-    run = command("run", study, "--out", url, "--workers", 2)
-    assert run.returncode == 0, run.stderr
-    files.rm("bucket/r.zarr/cost_rate/c/1/0/0")
-    assert command("status", url, "--verify").returncode == 1
-    assert "1 of" in command("run", study, "--out", url).stderr
-    xr.testing.assert_identical(xr.open_zarr(url, storage_options=keys).load(), whole)
-    # Brackets in a name are no pattern that matches the first store.
-    (tmp_path / "small.toml").write_text(command("init", "minimal_repair").stdout)
-    for each in (study, tmp_path / "small.toml"):
-        run = command("run", each, "--out", "s3://bucket/[r].zarr", "--overwrite")
-        assert run.returncode == 0, run.stderr
-    assert not files.exists("bucket/[r].zarr/failure_frequency/zarr.json")
-    assert command("status", url, "--verify").returncode == 0
-
-
-@pytest.mark.parametrize(
-    ("kind", "line"), [("slurm", "#SBATCH -p short"), ("pbs", "#PBS -q short")]
-)
-def test_job_scripts(kind, line):
-    settings = {
-        "cores": 4,
-        "memory": "8GB",
-        "queue": "short",
-        "walltime": "02:00:00",
-        "interface": "lo",
-    }
-    with clusters.batch_cluster(kind, settings) as cluster:
-        script = cluster.job_script()
-    for part in (line, "02:00:00", "--nthreads 1", "--nworkers 4", "tcp://127.0.0.1:"):
-        assert part in script
-
-
-def test_a_study_cannot_put_commands_in_a_job_script(tmp_path):
-    table = '[cluster]\nkind = "slurm"\ncores = 1\nmemory = "1GB"\nqueue = "a\\ntouch x"'
-    (tmp_path / "s.toml").write_text(TEXT + table)
-    with pytest.raises(ValueError, match=r"cluster\.queue"):
-        fm.run(tmp_path / "s.toml", tmp_path / "r")
-
-
-@pytest.mark.skipif(
-    not os.environ.get("FASTMAINT_TEST_SLURM"), reason="opt in; see docs/clusters.md"
-)
-def test_a_single_node_slurm(long_study, tmp_path, monkeypatch):
-    from slurm import single_node
-
-    table = '[cluster]\nkind = "slurm"\njobs = 2\ncores = 1\nmemory = "1GB"\ninterface = "lo"'
-    (tmp_path / "s.toml").write_text(TEXT + table)
-    with contextlib.chdir(tmp_path), single_node(tmp_path, monkeypatch):
-        run = command("run", "s.toml", "--out", "r")
-    assert run.returncode == 0, run.stderr
-    xr.testing.assert_identical(xr.open_zarr(tmp_path / "r").load(), long_study[1])
