@@ -124,7 +124,13 @@ def direct(fun: Function, x0: np.ndarray, bounds: Bounds) -> np.ndarray:
     most = min(getattr(fun, "budget", 10**5), 10**5)
 
     def method(scipy: Any, fun: Function, _: np.ndarray, bounds: Bounds) -> None:
-        scipy.direct(fun, bounds, eps=1e-8, maxfun=most, maxiter=most, len_tol=1e-9, vol_tol=0)
+        try:
+            scipy.direct(fun, bounds, eps=1e-8, maxfun=most, maxiter=most, len_tol=1e-9, vol_tol=0)
+        except SystemError as error:  # in which SciPy 1.15 wraps what the function raised
+            cause: BaseException = error
+            while isinstance(cause, SystemError) and cause.__cause__:
+                cause = cause.__cause__
+            raise cause from None
 
     return _in_unit_cube(method, fun, x0, bounds)
 

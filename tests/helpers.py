@@ -82,5 +82,5 @@ def array_script(submit, folder, env):
     """The manual's script for sbatch or qsub, as a file. Puts our command on the path in `env`."""
     scripts = re.findall(r"```sh\n(#!.*?)```", (ROOT / "docs/clusters.md").read_text(), re.DOTALL)
     (folder / "array.sh").write_text(scripts[submit == "qsub"])
-    env["PATH"] += f":{Path(sys.executable).parent}"
+    env["PATH"] = f"{Path(sys.executable).parent}:{env['PATH']}"
     return folder / "array.sh"

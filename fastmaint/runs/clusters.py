@@ -1,4 +1,4 @@
-"""Starting a dask.distributed cluster, or joining one. Each function is for a `with`."""
+"""Starting a dask.distributed cluster, or joining one. Each function gives a client for a `with`."""
 
 import contextlib
 import logging
@@ -7,14 +7,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from fastmaint.errors import InputError
-from fastmaint.runs.schedulers import Cluster
 
 # Dask serves status pages even with no dashboard, and by default on every interface.
 PRIVATE = "127.0.0.1:0"
 
 
 @contextlib.contextmanager
-def local(workers: int) -> Iterator[Cluster]:
+def local(workers: int) -> Iterator[Any]:
     import distributed
 
     options: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": PRIVATE}
@@ -28,11 +27,11 @@ def local(workers: int) -> Iterator[Cluster]:
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
-        yield Cluster(client)
+        yield client
 
 
 @contextlib.contextmanager
-def remote(scheduler: str) -> Iterator[Cluster]:
+def remote(scheduler: str) -> Iterator[Any]:
     import distributed
 
     is_file = os.path.isfile(scheduler)
@@ -46,4 +45,4 @@ def remote(scheduler: str) -> Iterator[Cluster]:
     except (OSError, ValueError, KeyError, RuntimeError, TypeError) as error:
         raise InputError(f"no dask scheduler answers at {scheduler}: {error}") from None
     with client:
-        yield Cluster(client)
+        yield client

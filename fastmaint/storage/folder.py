@@ -25,7 +25,7 @@ NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 LITTER = re.compile(r"\.DS_Store|\._.*|\.directory|\.nfs[0-9a-f]+|Thumbs\.db|desktop\.ini")
 REQUESTS = 16  # to an object store or a file server at once
 FEW = 1000  # files on a disk, which threads would not read sooner
-TRIES = 5  # of a write whose folders another run removes
+TRIES = 5  # to remove a folder that another run still writes to
 
 Place = str | os.PathLike[str]  # a path or a URL
 Content = bytes | tuple[bytes, ...]  # a large file comes in pieces, as joining them takes time
@@ -119,19 +119,12 @@ class Folder:
         """
         if not self.local:
             return self._write_remote(files, guard)
-        with self._explained("written"):
-            for tries_left in reversed(range(TRIES)):
-                try:
-                    with self._staged(files) as drafts:
-                        guard()
-                        for folder in {os.path.dirname(self.path(key)) for key in files}:
-                            _make_folder(folder)
-                        for key, draft in drafts.items():
-                            os.replace(draft, self.path(key))
-                    return None
-                except FileNotFoundError:
-                    if not tries_left:
-                        raise
+        with self._explained("written"), self._staged(files) as drafts:
+            guard()
+            for folder in {os.path.dirname(self.path(key)) for key in files}:
+                _make_folder(folder)
+            for key, draft in drafts.items():
+                os.replace(draft, self.path(key))
 
     def _write_remote(self, files: Files, guard: Callable[[], None]) -> None:
         """Nothing can be staged here, so what turns out not to be wanted is taken back."""

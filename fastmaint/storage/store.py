@@ -30,6 +30,7 @@ from fastmaint.storage.folder import (
     Content,
     Files,
     Folder,
+    NoRoom,
     Place,
     pieces,
 )
@@ -143,21 +144,23 @@ class Store:
         with self.folder.at_the_start():
             self.folder.create(PLAN, plan.to_bytes())
 
-    def holds(self, plan: Plan) -> bool:
-        return plan.is_in(self.folder.read(PLAN, HEAD))
+    def _guard(self, plan: Plan) -> None:
+        if not plan.is_in(self.folder.read(PLAN, HEAD)):
+            raise InputError(f"{self.name} was removed or replaced while this run wrote to it")
 
     def _write(self, plan: Plan, files: Files) -> None:
-        def guard() -> None:
-            if not self.holds(plan):
-                raise InputError(f"{self.name} was removed or replaced while this run wrote to it")
-
-        self.folder.write(files, guard)
+        self.folder.write(files, lambda: self._guard(plan))
 
     def commit(self, plan: Plan, name: int | str, files: Files, remarks: Mapping[str, Any]) -> None:
         """Write files, and then the record that makes them count."""
-        checks = {key: _checks(data) for key, data in files.items()}
-        record = {"files": checks, **remarks}
-        self._write(plan, {**files, f"{COMMITS}/{name}": json.dumps(record).encode()})
+        record = {"files": {key: _checks(data) for key, data in files.items()}, **remarks}
+        try:
+            self._write(plan, {**files, f"{COMMITS}/{name}": json.dumps(record).encode()})
+        except OSError as error:
+            # Another run takes away what is staged when it replaces the result, or has completed it.
+            self._guard(plan)
+            if isinstance(error, NoRoom) or not self.has(name):
+                raise
 
     def settle(self, plan: Plan, name: str, files: Files, remarks: Mapping[str, Any]) -> None:
         """Commit what other runs may be committing too. Their bytes can differ, as their processors do,
@@ -167,6 +170,7 @@ class Store:
                 return
             self.commit(plan, name, files, remarks)
             time.sleep(tries and random.SystemRandom().uniform(0, PAUSE * 2**tries))
+        raise OSError(f"the files of {self.name} do not stay as they are written")
 
     def has(self, name: int | str) -> bool:
         return self.folder.is_file(f"{COMMITS}/{name}")

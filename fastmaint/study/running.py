@@ -1,6 +1,7 @@
 """`run`: a study, into a store, on the cores that the caller or the study names."""
 
 import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import xarray as xr
@@ -16,6 +17,8 @@ from fastmaint.storage.progress import read_progress
 from fastmaint.storage.store import Store
 from fastmaint.study.jobs import read_study
 from fastmaint.study.loading import Source
+
+Joining = contextlib.AbstractContextManager[Any]  # gives a dask client
 
 
 def run(
@@ -53,24 +56,23 @@ def run(
     >>> result.cost_rate.values.round(3)
     array([4.837, 4.207])
     """
-    connection = None if client is None else contextlib.nullcontext(Cluster(client))
-    into_store(study, store := Store(out), connection, Options(overwrite, progress))
+    joining = None if client is None else contextlib.nullcontext(client)
+    into_store(study, store := Store(out), joining, Options(overwrite, progress))
     return store.open()
 
 
-def into_store(
-    study: Source, store: Store, connection: Connection | None, options: Options
-) -> bool:
+def into_store(study: Source, store: Store, joining: Joining | None, options: Options) -> bool:
     """Returns whether the result is complete, which a share may leave to the others."""
     loaded, job = read_study(study)
-    if connection is None and options.share is None and (cluster := loaded.cluster):
+    connection: Connection = _joined(joining) if joining else contextlib.nullcontext()
+    if joining is None and options.share is None and (cluster := loaded.cluster):
         from fastmaint.runs.batch.supervisor import batch
 
         settings = cluster.model_dump(exclude={"kind", "jobs"}, exclude_none=True)
         connection = batch(cluster.kind, cluster.jobs, settings, store.folder)
     if isinstance(job, ProblemJob):
         cautions.warn(job.problem, stacklevel=3)
-    if not runner.run(job, store, loaded.files, connection or contextlib.nullcontext(), options):
+    if not runner.run(job, store, loaded.files, connection, options):
         if options.share is None:
             raise OSError(f"some chunks that were written are missing from {store.name}")
         return False
@@ -79,6 +81,12 @@ def into_store(
     if invalid := read_progress(store).counts.get("invalid"):
         job.warn(invalid)
     return True
+
+
+@contextlib.contextmanager
+def _joined(joining: Joining) -> Iterator[Cluster]:
+    with joining as client:
+        yield Cluster(client)
 
 
 def dry_run(

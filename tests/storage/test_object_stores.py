@@ -2,8 +2,11 @@
 
 import contextlib
 import http.server
+import os
 import re
 import socket
+import subprocess
+import sys
 import threading
 
 import fsspec
@@ -12,11 +15,18 @@ import s3fs
 import xarray as xr
 from helpers import command, invoke, with_policy
 from long_study import started
-from moto.server import ThreadedMotoServer
 
 import fastmaint as fm
 from fastmaint.runs import chunks
 from fastmaint.storage.folder import Folder
+
+SERVER = """
+from moto.server import ThreadedMotoServer
+server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+server.start()
+print(server.get_host_and_port()[1], flush=True)
+input()
+"""
 
 
 @pytest.fixture
@@ -35,17 +45,22 @@ def aim(monkeypatch):
     return at
 
 
+@pytest.fixture(scope="module")
+def port():
+    """The server may come from another environment, as it needs newer libraries than we do."""
+    python = os.environ.get("FASTMAINT_TEST_MOTO", sys.executable)
+    with started(
+        "-c", SERVER, command=[python], stdin=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as server:
+        yield int(server.stdout.readline())
+
+
 @pytest.fixture
-def s3(aim):
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    try:
-        aim(server.get_host_and_port()[1])
-        files = s3fs.S3FileSystem(use_listings_cache=False)
-        files.makedirs("bucket", exist_ok=True)
-        yield files
-    finally:
-        server.stop()
+def s3(aim, port):
+    aim(port)
+    files = s3fs.S3FileSystem(use_listings_cache=False)
+    files.makedirs("bucket", exist_ok=True)
+    return files
 
 
 def test_a_store_on_s3(s3, long_study, tmp_path):

@@ -110,7 +110,7 @@ def endless_recursion(search: Search, point: int, rival: Cursor) -> Shot:
             rival.number, rival.status = shot.first, OK
         elif is_free(context, X.first_interval):
             rival.trouble = 1.0
-    rival.trouble = max(rival.trouble, math.isnan(shot.first))
+    rival.trouble = 1.0 if math.isnan(shot.first) else rival.trouble
     return shot
 
 
