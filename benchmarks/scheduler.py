@@ -22,6 +22,8 @@ from fastmaint.runs import chunks
 from fastmaint.runs.clusters import PRIVATE
 from fastmaint.runs.schedulers import Cluster, on_cluster
 
+QUICK = 0.03  # seconds, as for a chunk of a grid of prices
+
 
 def sleep(seconds: float, index: int) -> None:
     time.sleep(seconds)
@@ -35,8 +37,10 @@ def serve(address: str, security: distributed.Security, count: int) -> None:
         await asyncio.gather(*(worker.finished() for worker in workers))
 
     logging.disable(logging.CRITICAL)
-    # Each would sample the stacks of all, a hundred times a second.
-    with dask.config.set({"distributed.worker.profile.enabled": False}):
+    # So many in one process cannot each watch it many times a second.
+    calm = {"worker.profile.enabled": False, "admin.tick.interval": "2s", "admin.tick.limit": "1h"}
+    calm |= {"admin.system-monitor.interval": "1h"}
+    with dask.config.set({f"distributed.{key}": value for key, value in calm.items()}):
         asyncio.run(work())
 
 
@@ -62,9 +66,9 @@ def sleepers(count: int) -> Iterator[Cluster]:
 
 def measure(cluster: Cluster, workers: int, count: int, seconds: float) -> str:
     start, used = time.perf_counter(), time.process_time()
-    on_cluster(cluster, functools.partial(sleep, seconds), range(count), lambda: None)
+    on_cluster(cluster, functools.partial(sleep, seconds), range(count), lambda _: None)
     took, used = time.perf_counter() - start, time.process_time() - used
-    busy = f"{count * seconds / (workers * took):.0%}" if seconds else ""
+    busy = f"{count * seconds / (workers * took):.0%}"
     cells = [
         workers,
         f"{count:,}",
@@ -81,8 +85,14 @@ def main() -> None:
     parser.add_argument("--shrink", type=int, default=1, help="divide every size by this")
     shrink = parser.parse_args().shrink
     runs = {
-        64: [(500, 0), (5000, 0), (50_000, 0), (3200, chunks.SECONDS), (1280, chunks.LONGEST)],
-        256: [(5120, chunks.LONGEST)],
+        64: [
+            (500, QUICK),
+            (5000, QUICK),
+            (50_000, QUICK),
+            (6400, chunks.SECONDS),
+            (1280, chunks.LONGEST),
+        ],
+        256: [(25_600, chunks.SECONDS)],
     }
     print(
         "| workers | chunks | seconds a chunk | scheduler's ms a chunk | chunks a second | workers busy |"

@@ -3,9 +3,8 @@
 import collections
 import contextlib
 import importlib
-import itertools
 import logging
-import operator
+import math
 import pickle
 import time
 import warnings
@@ -22,10 +21,12 @@ from fastmaint.engine import threads
 CHUNKS_A_THREAD = 64  # threads idle at the end of each graph, so it must not be small
 AHEAD = 3  # chunks submitted for each thread of a cluster, so that none waits for the next
 PAUSE, RECOUNT = 0.02, 0.5  # seconds between looks at the chunks under way, and at the workers
+TASKS_A_SECOND = 100  # about a fifth of what the scheduler can do
 # Of a chunk that dask has given up on, as several workers died with it. Pre-emption can do that to any.
 TRIES = 3
 
 Work = Callable[[int], Any]  # does the chunk with this number
+Advance = Callable[[int], Any]  # is told that so many more are done
 
 
 class Cluster(NamedTuple):
@@ -39,10 +40,10 @@ Connection = contextlib.AbstractContextManager[Cluster | None]  # None stands fo
 log = logging.getLogger("fastmaint")
 
 
-def on_threads(work: Work, indices: Sequence[int], advance: Callable[[], Any]) -> None:
+def on_threads(work: Work, indices: Sequence[int], advance: Advance) -> None:
     count = threads.available()
     step = CHUNKS_A_THREAD * count
-    progress = Callback(posttask=lambda *_: advance())._callback
+    progress = Callback(posttask=lambda *_: advance(1))._callback
     # Leaving the pool waits for the chunks under way, so none is written after an error or Ctrl-C.
     with ThreadPoolExecutor(count, thread_name_prefix="fastmaint") as pool:
         for start in range(0, len(indices), step):
@@ -87,51 +88,78 @@ def share_with(client: Any, work: Any) -> Any:
         return client.submit(pickle.loads, cloudpickle.dumps(work), pure=False)
 
 
-def on_cluster(
-    cluster: Cluster, work: Work, indices: Sequence[int], advance: Callable[[], Any]
-) -> None:
-    """The work returns nothing, so no result has to outlive its worker."""
-    from distributed import KilledWorker, as_completed
+def _in_turn(work: Work, indices: Sequence[int]) -> None:
+    for index in indices:
+        work(index)
 
-    client, check = cluster
-    shared, finished = share_with(client, work), as_completed(loop=client.loop)
-    waiting, running, tries = iter(indices), dict[Any, int](), collections.Counter[int]()
-    done, width, counted = 0, 0, -RECOUNT
 
-    def submit(batch: list[int]) -> None:
-        futures = (
-            client.map(operator.call, [shared] * len(batch), batch, pure=False) if batch else []
-        )
-        running.update(zip(futures, batch, strict=True))
-        finished.update(futures)
+class _Tasks:
+    """The tasks under way, each with its chunks. They return nothing, so no result must outlive a worker."""
 
+    def __init__(self, client: Any, work: Work) -> None:
+        from distributed import as_completed
+
+        self.client, self.work, self.shared = client, work, share_with(client, work)
+        self.running: dict[Any, Sequence[int]] = {}
+        self.finished, self.tries = as_completed(loop=client.loop), collections.Counter[int]()
+
+    def submit(self, groups: list[Sequence[int]]) -> None:
+        if groups:
+            futures = self.client.map(_in_turn, [self.shared] * len(groups), groups, pure=False)
+            self.running.update(zip(futures, groups, strict=True))
+            self.finished.update(futures)
+
+    def collect(self) -> int:
+        """How many more chunks are done."""
+        from distributed import KilledWorker
+
+        done = 0
+        for future in self.finished.next_batch(block=False):
+            group = self.running.pop(future)
+            try:
+                if future.status in ("error", "cancelled"):
+                    future.result()
+                done += len(group)
+            except KilledWorker:
+                self._again(group)
+        return done
+
+    def _again(self, group: Sequence[int]) -> None:
+        self.tries[group[0]] += 1
+        if self.tries[group[0]] == TRIES:
+            raise OSError("many workers died on one chunk; they may need more memory") from None
+        if self.shared.status == "error":
+            self.shared = share_with(self.client, self.work)
+        self.submit([group])
+
+    def close(self) -> None:
+        if self.client.status == "running":
+            with contextlib.suppress(OSError):
+                self.client.cancel([self.shared, *self.running])
+
+
+def on_cluster(cluster: Cluster, work: Work, indices: Sequence[int], advance: Advance) -> None:
+    """A task takes several chunks where they would come too fast for the scheduler."""
+    (client, check), sent, done = cluster, 0, 0
+    looked, done_then = -math.inf, 0
     try:
-        while done < len(indices):
-            if time.monotonic() > counted + RECOUNT:  # a batch system's workers come and go
-                width, counted = max(sum(client.nthreads().values()), 1), time.monotonic()
-                if check:
-                    check(done)
-            submit(list(itertools.islice(waiting, max(AHEAD * width - len(running), 0))))
-            time.sleep(PAUSE)
-            for future in finished.next_batch(block=False):
-                index = running.pop(future)
-                try:
-                    if future.status in ("error", "cancelled"):
-                        future.result()
-                except KilledWorker:
-                    tries[index] += 1
-                    if tries[index] == TRIES:
-                        raise OSError(
-                            "many workers died on one chunk; they may need more memory"
-                        ) from None
-                    shared = share_with(client, work) if shared.status == "error" else shared
-                    submit([index])
-                else:
-                    done += 1
-                    advance()
+        with contextlib.closing(_Tasks(client, work)) as tasks:
+            while done < len(indices):
+                if (now := time.monotonic()) >= looked + RECOUNT:  # workers come and go
+                    ahead = AHEAD * max(sum(client.nthreads().values()), 1)
+                    pace = (done - done_then) / (now - looked)
+                    looked, done_then = now, done
+                    if check:
+                        check(done)
+                groups: list[Sequence[int]] = []
+                while sent < len(indices) and len(tasks.running) + len(groups) < ahead:
+                    # Tasks shrink towards the end, so that all workers finish together.
+                    size = min(pace / TASKS_A_SECOND, (len(indices) - sent) / ahead)
+                    groups.append(indices[sent : sent + max(math.ceil(size), 1)])
+                    sent += len(groups[-1])
+                tasks.submit(groups)
+                time.sleep(PAUSE)
+                advance(more := tasks.collect())
+                done += more
     except CancelledError as error:
         raise OSError(f"the cluster dropped the work: {error}") from None
-    finally:
-        if client.status == "running":
-            with contextlib.suppress(OSError):
-                client.cancel([shared, *running])
