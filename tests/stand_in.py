@@ -51,7 +51,7 @@ class Queue:
 
     def submit(self, script):
         text = Path(script).read_text()
-        if "-p missing" in text or (self.folder / "refuse").exists():
+        if "-p missing" in text:
             sys.exit("sbatch: error: invalid partition specified")
         array = re.search(r"^#(?:SBATCH --array=|PBS -J )1-([0-9]+)", text, re.M)
         for index in range(1, int(array[1]) + 1 if array else 2):
@@ -108,6 +108,8 @@ def main(command, *arguments):
     elif command == "qsub":
         print(f"{queue.submit(arguments[-1])}.server")
     elif command in ("scancel", "qdel"):
+        if (queue.folder / "deaf").exists():
+            sys.exit("scancel: error: Unable to contact slurm controller")
         queue.cancel(queue.folder / arguments[-1])
     elif command == "node":
         queue.node(Path(arguments[0]))

@@ -194,7 +194,7 @@ def _estimate(batch: Batch, point: int, until: float, runs: int) -> bool:
         else:
             estimates.mean, estimates.mean_error = ratio, error
     for line in table:
-        if line[0] == QUANTILE and history:
+        if line[0] == QUANTILE and kept.shape[1]:  # a summary has no room for them
             wanted = Quantile(int(line[1]), int(line[2]), line[3])
             out[0, wanted.row, point] = _quantile(kept[wanted.output], wanted.level)
     return True

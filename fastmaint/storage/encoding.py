@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
+from urllib.parse import quote, unquote
 
 import google_crc32c
 import numcodecs
@@ -53,15 +54,28 @@ def _plain(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     return plain | {k: str(v) for k, v in floats.items() if not np.isfinite(v)}
 
 
+def _needs_text(variable: xr.Variable) -> bool:
+    """Zarr's specification has strings of any length, but not NumPy's of a fixed one; nor has it days of
+    the calendar, times in a zone, periods or categories."""
+    if not isinstance(variable.dtype, np.dtype) or variable.dtype.kind == "U":
+        return True
+    kinds = set(map(type, variable.to_numpy().flat)) if variable.dtype == object else set()
+    return any(kind.__module__.startswith(("datetime", "pandas")) for kind in kinds)
+
+
+def _as_text(variable: xr.Variable) -> xr.Variable:
+    texts = np.frompyfunc(str, 1, 1)(variable.to_numpy().astype(object))
+    return xr.Variable(variable.dims, np.array(texts, object), variable.attrs)
+
+
 def dataset_files(
     dataset: xr.Dataset, variables: Mapping[str, Variable], chunks: Chunks
 ) -> dict[str, bytes]:
     """The files of a Dataset with these further variables, all still pending. The root comes last."""
     files: dict[str, Any] = {}
     store = MemoryStore(files)
-    # Zarr's specification has strings of any length, but not NumPy's of a fixed one.
-    fixed = {name: v for name, v in dataset.variables.items() if v.dtype.kind == "U"}
-    dataset = dataset.assign({n: v.to_base_variable().astype(object) for n, v in fixed.items()})
+    texts = {name: v for name, v in dataset.variables.items() if _needs_text(v)}
+    dataset = dataset.assign({name: _as_text(variable) for name, variable in texts.items()})
     labels = [name for name in dataset.coords if name not in dataset.dims]
     encoding: dict[Any, dict] = {name: {} for name in dataset.variables}
     for name, variable in dataset.data_vars.items():
@@ -119,8 +133,9 @@ def _encoded(array: np.ndarray, shape: tuple[int, ...], variable: Variable) -> C
 
 def pack(arrays: Arrays) -> bytes:
     """As the fields of one record, since each member of an archive costs more than a small array does."""
-    record = np.empty((), [(name, array.dtype, array.shape) for name, array in arrays.items()])
-    for name, array in arrays.items():
+    fields = {quote(name, " "): array for name, array in arrays.items()}  # a header is ASCII
+    record = np.empty((), [(name, array.dtype, array.shape) for name, array in fields.items()])
+    for name, array in fields.items():
         record[name] = array
     buffer = io.BytesIO()
     np.savez_compressed(buffer, allow_pickle=False, **{RECORD: record})
@@ -133,4 +148,4 @@ def unpack(data: bytes) -> Arrays:
         if RECORD not in archive.files:
             return dict(archive)
         record = archive[RECORD]
-    return {name: record[name].copy() for name in record.dtype.names}
+    return {unquote(name): record[name].copy() for name in record.dtype.names}

@@ -19,6 +19,9 @@ from fastmaint.runs.batch import launcher, supervisor
 from fastmaint.runs.batch.systems import SYSTEMS
 from fastmaint.storage.folder import Folder
 
+# The script runs again as it would on a node that lacks the login node's interface.
+ELSEWHERE = 'grep -v ^grep "$0" | sed "s/interface lo/interface absent0/" | bash; exit'
+
 launcher._jobqueue()  # its defaults must come before a test's settings
 
 
@@ -64,6 +67,7 @@ def test_a_job_that_is_killed_is_replaced(kind, commands, site, long_study):
         ({"job-script-prologue": ["echo 'no module named python/9' >&2", "exit 1"]}, "python/9"),
         ({"job-script-prologue": ["echo out of luck", "kill -9 $$"]}, "out of luck"),
         ({"worker-command": "not_installed"}, "No module named not_installed"),
+        ({"job-script-prologue": [ELSEWHERE]}, "'absent0' is not a valid network interface"),
         ({"worker-extra-args": ["--nthreads", "many"]}, "'many' is not a valid integer"),
     ],
 )
@@ -131,6 +135,16 @@ def test_no_job_outlives_the_run(number, site):
     assert process.returncode in (128 + number, -number)
     wait_for(lambda: not site.queue.live() and not list(site.folder.rglob("*.pem")), 20)
     assert len(site.queue.jobs()) == 3
+
+
+def test_a_job_that_cannot_be_cancelled_is_named(site):
+    site.set_up()
+    for name in ("hold", "deaf"):
+        (site.queue.folder / name).touch()
+    with site.start() as process:
+        wait_for(site.queue.live)
+        process.terminate()
+        assert "could not be cancelled; try: scancel 100" in process.communicate(timeout=100)[1]
 
 
 def test_a_refused_job_is_a_mistake_and_leaves_nothing(site):

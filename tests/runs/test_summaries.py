@@ -67,6 +67,18 @@ def test_never_and_invalid_points_spoil_nothing(tmp_path):
     np.testing.assert_array_equal(result.lifetime_shape_at_best, [3, np.nan])
 
 
+def test_a_summary_of_histories_leaves_out_their_quantiles(tmp_path):
+    params = with_policy("age_replacement") | {"age": np.linspace(0.3, 1, 200)}
+    options = {"horizon": 3, "cycles": 100, "paths": 50}
+    study = {"model": "age_replacement", "task": "simulate", "parameters": params}
+    result = fm.run(study | {"simulate": options, "summary": {}}, tmp_path / "r").load()
+    whole = fm.simulate("age_replacement", params, **options)
+    singles = [name for name in whole if whole[name].dims == ("age",) and name != "status"]
+    assert len(singles) < len(whole) - 1
+    for name in singles:
+        assert result[f"{name}_mean"] == pytest.approx(float(whole[name].mean()), rel=1e-12)
+
+
 def as_rows(values):
     return Product.of(values, values.shape).rows([0])[0]
 

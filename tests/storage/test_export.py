@@ -63,7 +63,7 @@ def test_parquet(stored, tmp_path):
 
 
 def test_csv_keeps_text_from_becoming_formulas(stored, tmp_path):
-    table = pd.read_csv(export(tmp_path, "r.csv"), float_precision="round_trip")
+    table = pd.read_csv(export(tmp_path, "r.csv"), engine="pyarrow")  # which rounds correctly
     assert check_table(table, stored) == ["'=1+1", "0005", LABELS[2], "'@x", "'-a"]
     provenance = json.loads((tmp_path / "r.csv.json").read_text())
     assert provenance["attributes"]["fastmaint_version"] == fm.__version__

@@ -1,6 +1,7 @@
 """Numbers stay numbers whatever their unit is called, and labels of dates stay dates."""
 
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -67,3 +68,24 @@ def test_labels_of_time_are_stored_and_exported(kind, is_index, tmp_path):
         assert summary.when_at_best == labels[1]
         assert xr.load_dataset(exported(tmp_path / "s", ".nc")).when_at_best == labels[1]
         assert invoke("report", tmp_path / "s", "--out", tmp_path / "s.html").exit_code == 0
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.date_range("2020", periods=3, tz="Europe/Oslo"),
+        pd.period_range("2020", periods=3, freq="Q"),
+        pd.date_range("2020", periods=3).date,
+        pd.CategoricalIndex(["a", "b", "c"]),
+    ],
+    ids=["zone", "period", "date", "category"],
+)
+def test_other_labels_are_stored_as_text(labels, tmp_path):
+    costs = xr.DataArray([5.0, 3, 9], {"時期": labels}, "時期")
+    study = {"model": MODEL, "parameters": with_policy(MODEL) | {"failure_cost": costs}}
+    fm.run(study, tmp_path / "r")
+    stored = xr.load_dataset(exported(tmp_path / "r", ".nc"))["時期"]
+    assert stored.values.tolist() == [str(label) for label in labels]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "Stored array")
+        assert fm.run(study | {"summary": {}}, tmp_path / "s")["時期_at_best"] == str(labels[1])

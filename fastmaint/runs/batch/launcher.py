@@ -14,6 +14,7 @@ import shutil
 import signal
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,15 +31,22 @@ from fastmaint.storage.folder import Folder
 # Workers retire before the walltime by this share of it, within these seconds, and by no more than a third.
 MARGIN, MARGINS = 0.05, (30, 300)
 ROLES = "client", "scheduler", "worker"
-LAST_LINES, LAST_BYTES = 15, 8000  # of a log
+LAST_LINES, LAST_BYTES = 20, 100_000  # of a log
+FRAMES = re.compile(
+    r'^(  File ".*(\n    .*)*|Traceback \(most.*|The above exception.*|During handling of.*)$', re.M
+)
+CANCELS = 3  # tries, a few seconds apart
 # dask-jobqueue puts paths into scripts unquoted, and to SLURM a % in one is a pattern.
 UNSAFE = re.compile(r"""[\s'"`$\\%&;|<>()*?\[\]{}!#]""")
 # Cancels the jobs of the last line that it was sent, once the run is gone, however that went.
-REAPER = """trap '' HUP INT TERM
+# It names those that it could not.
+REAPER = """trap '' HUP INT TERM PIPE
 while read -r line; do jobs=$line; done
-for job in $jobs; do $1 "$job"; done
+for job in $jobs; do $1 "$job" >/dev/null || echo "$job"; done
 rm -f "$2"/*.pem; rmdir "$2"
 """
+
+log = logging.getLogger("fastmaint")
 
 
 @dataclass(frozen=True)
@@ -63,9 +71,12 @@ class Submitted:
 
 
 def _tail(path: Path) -> str:
+    """Without the frames of tracebacks, which would push out the error that began it."""
     with contextlib.suppress(OSError), path.open("rb") as file:
         file.seek(max(path.stat().st_size - LAST_BYTES, 0))
-        if lines := file.read().decode(errors="replace").strip().splitlines()[-LAST_LINES:]:
+        text = FRAMES.sub("", file.read().decode(errors="replace"))
+        lines = [line for line in text.splitlines() if line.strip()][-LAST_LINES:]
+        if lines:
             return f"\nThe end of {path}:" + "".join(f"\n  {line}" for line in lines)
     return ""
 
@@ -79,18 +90,18 @@ class Launcher:
     def job(self, name: str) -> tuple[Any, Path, Path]:
         """dask-jobqueue's job, with the paths of its log and of the sign that it has ended."""
         options = dict(self.cluster.new_spec["options"])
-        log = Path(options["log_directory"], f"{self.folder.name}-{name}.log")
+        own_log = Path(options["log_directory"], f"{self.folder.name}-{name}.log")
         end = self.folder / f"{name}.ended"
-        ours = [f"exec >>{log} 2>&1", f"trap 'echo $? >{end}' EXIT"]
+        ours = [f"exec >>{own_log} 2>&1", f"trap 'echo $? >{end}' EXIT"]
         if "csh" not in _configured(self.kind, "shebang"):
             options["job_script_prologue"] = ours + _prologue(self.kind)
         scheduler = self.cluster.scheduler
         address = scheduler.contact_address or scheduler.address
-        return self.cluster.job_cls(address, name=name, **options), log, end
+        return self.cluster.job_cls(address, name=name, **options), own_log, end
 
     def submit(self) -> Submitted:
         """Raises an OSError if the batch system refuses."""
-        job, log, end = self.job(f"job{next(self._numbers)}")
+        job, *paths = self.job(f"job{next(self._numbers)}")
         try:
             asyncio.run(job.start())
         except (RuntimeError, ValueError) as error:
@@ -98,11 +109,17 @@ class Launcher:
             raise OSError(f"{SYSTEMS[self.kind].submit} refused the job: {said}") from None
         self._live[job.job_id] = job
         self._tell_reaper()
-        return Submitted(job.name, job.job_id, log, end)
+        return Submitted(job.name, job.job_id, *paths)
 
     def cancel(self, job: Submitted) -> None:
-        asyncio.run(self._live.pop(job.id).close())
-        self._tell_reaper()
+        asyncio.run(self._live[job.id].close())
+        if job.end.exists() or not self._still_there([job.id]):  # else it is tried again at the end
+            del self._live[job.id]
+            self._tell_reaper()
+
+    def _still_there(self, ids: list[str]) -> list[str]:
+        queue = SYSTEMS[self.kind].queue(ids) if ids else {}
+        return [job for job in ids if queue is None or job in queue]
 
     def _tell_reaper(self) -> None:
         assert self._reaper.stdin is not None
@@ -119,11 +136,19 @@ class Launcher:
 
     def close(self) -> None:
         """Cancel every job."""
-        if self._reaper.returncode is None:
-            self._reaper.communicate()
-            if self._reaper.wait() < 0:  # someone has killed it
-                for job in self._live.values():
-                    asyncio.run(job.close())
+        if self._reaper.returncode is not None:
+            return
+        left = self._reaper.communicate()[0].split()
+        left = list(self._live) if self._reaper.wait() < 0 else left  # someone has killed it
+        for _ in range(CANCELS):
+            if not (left := self._still_there(left)):
+                return
+            time.sleep(2)
+            for job in left:
+                asyncio.run(self._live[job].close())
+        if left := self._still_there(left):
+            command = f"{self.cluster.job_cls.cancel_command} {' '.join(left)}"
+            log.warning("fastmaint: some jobs could not be cancelled; try: %s", command)
 
 
 def _jobqueue() -> Any:
@@ -240,7 +265,7 @@ def launcher(kind: str, settings: Mapping[str, Any], store: Folder) -> Iterator[
             reaper = subprocess.Popen(
                 ["sh", "-c", REAPER, "fastmaint-reaper", cluster.job_cls.cancel_command, folder],
                 stdin=subprocess.PIPE,
-                stdout=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
                 text=True,
                 start_new_session=True,
