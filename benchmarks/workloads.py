@@ -1,5 +1,6 @@
 """Each workload gives our call, the peer's, and how closely they must agree. `size` scales it."""
 
+import tempfile
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -103,20 +104,51 @@ def numba_loop(size: float) -> Race:
     )
 
 
+def _grid(size: float) -> tuple[dict, int]:
+    """Its parameters, and how many points they cross to."""
+    intervals = max(int(500 * size), 2)
+    axes = {"defect_rate": np.linspace(4e-4, 9e-4, 20), "interval": np.linspace(1, 200, intervals)}
+    axes |= {"stages": np.arange(1, 31), "inspection_cost": np.linspace(100, 4000, 20)}
+    return fm.example(IR) | axes | {"repair_cost": np.linspace(5e4, 9e4, 10)}, 120_000 * intervals
+
+
 def grid(size: float) -> Race:
     """L on a grid of 60 million points"""
-    intervals = max(int(500 * size), 2)
-    axes = {
-        "defect_rate": np.linspace(4e-4, 9e-4, 20),
-        "interval": np.linspace(1, 200, intervals),
-        "stages": range(1, 31),
-    }
-    axes |= {
-        "inspection_cost": np.linspace(100, 4000, 20),
-        "repair_cost": np.linspace(5e4, 9e4, 10),
-    }
-    ours = call("evaluate", IR, fm.example(IR) | axes, "income_rate")
-    return Race("only filling the array", ours, lambda: np.full(120_000 * intervals, 1.5), None)
+    params, points = _grid(size)
+    ours = call("evaluate", IR, params, "income_rate")
+    return Race("only filling the array", ours, lambda: np.full(points, 1.5), None)
+
+
+def _run_grid(params: dict, variable: str, **keys: Any) -> float:
+    params = params | {"repair_time": [20, 23, 26, 29, 32]}
+    study = {"model": IR, "outputs": ["income_rate"], "parameters": params} | keys
+    with tempfile.TemporaryDirectory() as folder:
+        values = fm.run(study, f"{folder}/result")[variable]
+        return float(values[(-1,) * values.ndim])
+
+
+def stored_grid(size: float) -> Race:
+    """300 million such points, from a study to a store"""
+    params, points = _grid(size)
+    block = np.random.default_rng(0).random(points // 20)
+
+    def raw() -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            for index in range(100):
+                block.tofile(f"{folder}/{index}")
+
+    return Race("only writing the raw bytes", lambda: _run_grid(params, "income_rate"), raw, None)
+
+
+def summarised_grid(size: float) -> Race:
+    """the same, to a stored summary"""
+    params, points = _grid(size)
+    return Race(
+        "only filling the arrays",
+        lambda: _run_grid(params, "income_rate_mean", summary={}),
+        lambda: [np.full(points, 1.5)[0] for _ in range(5)],
+        None,
+    )
 
 
 def best_policy(size: float) -> Race:
@@ -340,8 +372,8 @@ def sobol(size: float) -> Race:
 WORKLOADS = {
     workload.__name__: workload
     for workload in (
-        scattered, scattered_wide, own_model, own_branching, numba_loop, grid, best_policy, delay_time,
-        quadrature, best_block, recursion, best_schedule, best_age, gamma_age, threshold, stored,
-        best_period, sobol,
+        scattered, scattered_wide, own_model, own_branching, numba_loop, grid, stored_grid,
+        summarised_grid, best_policy, delay_time, quadrature, best_block, recursion, best_schedule,
+        best_age, gamma_age, threshold, stored, best_period, sobol,
     )
 }  # fmt: skip
