@@ -22,6 +22,7 @@ from fastmaint.storage.time_units import guarded
 ROOT, RECORD = "zarr.json", "all arrays"
 # What a point reads as until its chunk is written.
 FILL = {"float64": np.nan, "int8": PENDING, "str": "", "bool": False, "int64": 0}
+LARGE = 1 << 19  # floats in a chunk, from which our own Blosc frames are worth their compiling
 PACKING: dict[str, Any] = {"cname": "lz4", "clevel": 3}
 
 
@@ -127,7 +128,12 @@ def _encoded(array: np.ndarray, shape: tuple[int, ...], variable: Variable) -> C
         array[tuple(map(slice, block.shape))] = block
     flat = np.ascontiguousarray(array, np.dtype(variable.numpy_dtype).newbyteorder("<")).ravel()
     raw = numcodecs.VLenUTF8().encode(flat) if variable.dtype == "str" else flat
-    packed = numcodecs.Blosc(**PACKING, shuffle=numcodecs.Blosc.SHUFFLE).encode(raw)
+    if variable.dtype == "float64" and flat.size >= LARGE:
+        from fastmaint.storage.blosc_frames import frame
+
+        packed: Any = frame(flat)
+    else:
+        packed = numcodecs.Blosc(**PACKING, shuffle=numcodecs.Blosc.SHUFFLE).encode(raw)
     return packed, google_crc32c.value(packed).to_bytes(4, "little")
 
 
