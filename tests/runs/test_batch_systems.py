@@ -16,13 +16,14 @@ from long_study import TEXT, commits, listening, wait_for
 
 import fastmaint as fm
 from fastmaint.runs.batch import launcher, supervisor
+from fastmaint.runs.batch.settings import jobqueue
 from fastmaint.runs.batch.systems import SYSTEMS
 from fastmaint.storage.folder import Folder
 
 # The script runs again as it would on a node that lacks the login node's interface.
 ELSEWHERE = 'grep -v ^grep "$0" | sed "s/interface lo/interface absent0/" | bash; exit'
 
-launcher._jobqueue()  # its defaults must come before a test's settings
+jobqueue()  # its defaults must come before a test's settings
 
 
 def test_workers_retire_before_the_walltime_and_jobs_are_replaced(site, long_study):

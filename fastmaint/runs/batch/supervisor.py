@@ -13,7 +13,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from fastmaint.errors import InputError
-from fastmaint.runs.batch.launcher import Launcher, Submitted, launcher
+from fastmaint.runs.batch.launcher import Launcher, launcher
+from fastmaint.runs.batch.logs import Submitted
 from fastmaint.runs.batch.systems import SYSTEMS
 from fastmaint.runs.schedulers import Cluster
 from fastmaint.storage.folder import Folder
@@ -22,18 +23,13 @@ from fastmaint.storage.folder import Folder
 LOOK = 0.5
 RESTART = 15  # for which a job may be without the workers it had, while dask starts them again
 UNLISTED = 30  # after which a new job that the queue has never listed counts as gone
-ASKING = (
-    2,
-    60,
-)  # between listings of the queue: the least, and the most for a job that has long waited
+ASKING = 2, 60  # between listings of the queue: the least, and the most after a long wait
 # With no worker at all, the run ends after this many jobs in a row that never connected. If none ever has,
 # it also ends this long after the first such job began. One bad node is no reason.
 FAILURES, PATIENCE = 3, 90
 FRUITLESS = 3  # times that all jobs may end with no chunk done
 REFUSALS = 8  # in a row, with no job left; the pauses between them add up to some minutes
-LONGEST_PAUSE = (
-    300  # before the next job, which doubles with each failure, so that none floods the queue
-)
+LONGEST_PAUSE = 300  # before the next job; it doubles with each failure, to spare the queue
 QUIET, REMINDER = 3, 600  # before telling of a wait, and before telling of the same one again
 
 log = logging.getLogger("fastmaint")
