@@ -6,7 +6,7 @@ from fastmaint.cli.catalogue import columns
 from fastmaint.report.findings import FEW, VALUES_HEADER, status_in_words
 from fastmaint.runs.estimates import Estimate, in_bytes
 from fastmaint.storage.progress import read_progress
-from fastmaint.storage.store import Store
+from fastmaint.storage.store import Store, chunks_among
 from fastmaint.storage.verification import explaining_damage
 from fastmaint.study.tasks import findings
 
@@ -26,7 +26,7 @@ def describe_estimate(estimate: Estimate, cores: int) -> str:
 
 def describe_share(store: Store, k: int, n: int) -> str:
     """From the names of the commits alone: a thousand parts should not each read them all."""
-    done, count = sum(map(str.isdecimal, store.committed())), store.existing_plan().chunks.count
+    done, count = chunks_among(store.committed()), store.existing_plan().chunks.count
     return (
         f"Part {k}/{n} is done. The result is UNFINISHED: {done:,} of {count:,} chunks are done, and "
         f"the last part to end completes it.\nResult: {store.name}"

@@ -105,7 +105,7 @@ class Product(NamedTuple):
         for side, factor in enumerate(factors):
             terms = [term.transpose(order) for term in factor]
             table = np.stack(terms) if len(terms) > 1 else terms[0]
-            tables.append(_frozen(np.ascontiguousarray(table).reshape(len(terms), -1)))
+            tables.append(_frozen(table.reshape(len(terms), -1)))
             own = terms[0].shape
             starts[side] = np.arange(0, terms[0].size, math.prod(own[len(outer) :])).reshape(
                 own[: len(outer)]

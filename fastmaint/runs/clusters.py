@@ -18,9 +18,8 @@ def local(workers: int) -> Iterator[Any]:
 
     options: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": PRIVATE}
     options |= {"scheduler_kwargs": {"dashboard": False}, "silence_logs": logging.CRITICAL}
-    options |= {
-        "memory_limit": 0
-    }  # workers hold no data, and one that compiles needs more than its share
+    # Workers hold no data, and one that compiles needs more than its share.
+    options |= {"memory_limit": 0}
     with (
         distributed.LocalCluster(
             n_workers=workers, threads_per_worker=1, processes=True, **options

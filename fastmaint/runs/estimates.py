@@ -62,8 +62,8 @@ def check_room(job: Job, store: Store, chunks: Chunks, share: float = 1.0) -> No
         return
     sizes = {str(d): n for d, n in job.frame().sizes.items()} | dict(chunks.sizes)
     free = store.folder.free_bytes()
-    widths = ((1 if v.dtype == "int8" else 8, v.dims) for v in job.variables().values())
-    size = share * sum(width * math.prod(sizes[dim] for dim in dims) for width, dims in widths)
+    variables = job.variables().values()
+    size = share * sum(v.width * math.prod(sizes[dim] for dim in v.dims) for v in variables)
     if free < size < BEST_COMPRESSION * free:
         size = share * estimate(job).bytes
     if size > free:

@@ -25,7 +25,16 @@ from fastmaint.runs.writer import Writer
 from fastmaint.storage import encoding
 from fastmaint.storage.chunk_grid import Arrays, Region, Variable
 from fastmaint.storage.folder import PLAN
-from fastmaint.storage.store import FINAL, FORMAT, FRAME, INPUTS, Plan, Store, part_key
+from fastmaint.storage.store import (
+    FINAL,
+    FORMAT,
+    FRAME,
+    INPUTS,
+    Plan,
+    Store,
+    chunks_among,
+    part_key,
+)
 from fastmaint.storage.verification import damaged_commits
 
 Inputs = Mapping[str, bytes]  # the study and its table, as read
@@ -112,7 +121,7 @@ def _fill(writer: Writer, inputs: Inputs, cluster: Cluster | None, options: Opti
     done, own = store.committed(), (options.share or Share(1, 1)).of(count)
     missing = [index for index in own if str(index) not in done]
     # A share with nothing to do leaves the frame alone: the others could finish before it is written.
-    if FRAME not in done and (missing or _has_all_chunks(done, count)):
+    if FRAME not in done and (missing or chunks_among(done) == count):
         _write_frame(writer, inputs)
     if len(missing) < len(own):
         log.info("fastmaint: resuming, with %d of %d chunks to do", len(missing), len(own))
@@ -128,10 +137,6 @@ def _fill(writer: Writer, inputs: Inputs, cluster: Cluster | None, options: Opti
             schedulers.on_threads(writer, missing, bar.update)
         else:
             schedulers.on_cluster(cluster, writer.on_worker, missing, bar.update)
-
-
-def _has_all_chunks(done: set[str], count: int) -> bool:
-    return sum(map(str.isdecimal, done)) == count
 
 
 def _write_frame(writer: Writer, inputs: Inputs) -> None:
@@ -151,7 +156,7 @@ def _write_frame(writer: Writer, inputs: Inputs) -> None:
 def _complete(writer: Writer) -> bool:
     """The last steps, if no chunk is missing. Each run looks after its own last commit, so one does."""
     job, store, plan = writer.job, writer.store, writer.plan
-    if not _has_all_chunks(store.committed(), plan.chunks.count):
+    if chunks_among(store.committed()) != plan.chunks.count:
         return False
     if isinstance(job, ReduceJob) and not store.is_intact(FINAL):
         try:

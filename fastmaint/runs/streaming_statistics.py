@@ -17,9 +17,7 @@ COUNT, MEAN, SQUARES, FINITE_MIN, FINITE_MAX, MIN, MAX = range(7)
 BLANK = (0.0, 0.0, 0.0, math.inf, -math.inf, math.inf, -math.inf)
 _SPANS = types.float64[:, :, ::1]
 BLOCK = 1024  # sums stay accurate, and the second look at the values finds them in cache
-FEW_EDGES = (
-    8  # within a block, up to which comparing with each is faster than finding each value's bin
-)
+FEW_EDGES = 8  # in a block, up to which comparing with each beats finding each value's bin
 TALLIES = 4  # counts of each bin, as neighbours often fall into one, and would wait for each other
 WHOLE = 2.0**52  # added to a whole number, leaves it in the low bits of the float
 ROUNDING = 2.0**-48  # of an edge and of a value's place among the edges: a few last bits each
@@ -30,9 +28,7 @@ BITS = 50  # by which a bin may be narrower than its values, so that its edges a
 class Moments(NamedTuple):
     statistics: np.ndarray  # [row, statistic]
     places: np.ndarray  # [row, 2]: where the least and the largest first lie
-    spans: (
-        np.ndarray
-    )  # [row, block, 2]: the least and largest of each whole block, if all are finite
+    spans: np.ndarray  # [row, block, 2]: the extremes of each whole block, if all of it is finite
 
 
 def moments(rows: Rows) -> Moments:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from fastmaint import status
 from fastmaint.engine import dataset
-from fastmaint.engine.compute import factored, seconds_each
+from fastmaint.engine.compute import factored
 from fastmaint.engine.passes import TooLarge
 from fastmaint.engine.pricing import Product
 from fastmaint.errors import InputError, Mistakes, unknown
@@ -108,17 +108,13 @@ class Summary(SweepJob, ReduceJob):
         fields = self.problem.inputs.fields
         priced = {dim for item in fields if item.parameter.role == "price" for dim in item.dims}
         prices = math.prod(self.problem.sizes[d] for d in shared_dims(self.problem) if d in priced)
-        return self._cut(self.problem.sizes, min(max(prices / PRICES_A_SHARE, 1), MOST_SHARES))
-
-    def _cut(self, sizes: Mapping[str, int], shares: float) -> Chunks:
-        seconds, size = seconds_each(self.problem), self.bytes_each() / shares
-        return chunks.cut(sizes, seconds, size, shared_dims(self.problem))
+        return self.cut(self.problem.sizes, min(max(prices / PRICES_A_SHARE, 1), MOST_SHARES))
 
     def compute(self, region: Region) -> Arrays:
         try:
             part = self._of_block(region, chunks.BYTES / self.bytes_each())
         except TooLarge:  # each point must be priced by itself, as where a rate is infinite
-            pieces = self._cut({dim: s.stop - s.start for dim, s in region.items()}, 1)
+            pieces = self.cut({dim: s.stop - s.start for dim, s in region.items()})
             regions = (pieces.region(index) for index in range(pieces.count))
             parts = ((r, self._of_block(_within(region, r), math.inf)) for r in regions)
             part = self._merged(parts, pieces.sizes)

@@ -42,18 +42,20 @@ class ProblemJob(Job):
 
 
 class SweepJob(ProblemJob):
-    """What a sweep and its summary share: a problem's own outputs, computed in the same chunks."""
+    """What a sweep and its summary share: a problem's own outputs, and how it falls into chunks."""
 
     def chunks(self) -> Chunks:
+        return self.cut(self.problem.sizes)
+
+    def cut(self, sizes: Mapping[str, int], shares: float = 1) -> Chunks:
+        """With `shares` times the usual room for each chunk."""
         problem = self.problem
-        return cut(problem.sizes, seconds_each(problem), self.bytes_each(), shared_dims(problem))
+        return cut(sizes, seconds_each(problem), self.bytes_each() / shares, shared_dims(problem))
 
     def bytes_each(self) -> int:
-        problem, lengths = self.problem, dataset.inner_sizes(self.problem)
-        inner = [v.dims[len(problem.sizes) :] for v in self.variables().values()]
-        return (
-            8 * sum(math.prod(lengths[dim] for dim in dims) for dims in inner) - 7
-        )  # a status takes 1
+        inner, variables = dataset.inner_sizes(self.problem), self.variables().values()
+        outer = len(self.problem.sizes)
+        return sum(v.width * math.prod(inner[dim] for dim in v.dims[outer:]) for v in variables)
 
     def variables(self) -> dict[str, Variable]:
         problem, variables = self.problem, {}

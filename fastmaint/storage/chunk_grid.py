@@ -20,6 +20,11 @@ class Variable(NamedTuple):
     def numpy_dtype(self) -> Any:
         return object if self.dtype == "str" else self.dtype
 
+    @property
+    def width(self) -> int:
+        """Roughly, the bytes of one value."""
+        return 1 if self.dtype == "int8" else 8
+
 
 @dataclass(frozen=True)
 class Chunks:

@@ -53,6 +53,10 @@ def _checks(content: Content) -> list[int]:
     return [size, crc]
 
 
+def chunks_among(commits: set[str]) -> int:
+    return sum(map(str.isdecimal, commits))
+
+
 def part_key(index: int) -> str:
     return f"{PARTS}/{index}.npz"
 
@@ -194,7 +198,7 @@ class Store:
         done = self.committed()
         if plan.reduces:
             return FINAL in done
-        return FRAME in done and sum(map(str.isdecimal, done)) == plan.chunks.count
+        return FRAME in done and chunks_among(done) == plan.chunks.count
 
     def is_intact(self, name: str) -> bool:
         """Whether a commit's files are all there, with the bytes that it wrote."""
@@ -244,9 +248,8 @@ class Store:
         between = Plan.new(old.identity | {"--overwrite": "begun"}, old.chunks, old.reduces, None)
         with self.folder.at_the_start():
             self._write(old, {PLAN: between.to_bytes()})
-        for key in (STAGING, f"{COMMITS}/{FINAL}", f"{COMMITS}/{FRAME}"):
-            self.folder.remove(key)
-        for key in (ROOT, COMMITS, PARTS, INPUTS, *sorted(ours - {OURS}), f"{OURS}/{ROOT}"):
+        first = STAGING, f"{COMMITS}/{FINAL}", f"{COMMITS}/{FRAME}", ROOT, COMMITS
+        for key in (*first, PARTS, INPUTS, *sorted(ours - {OURS}), f"{OURS}/{ROOT}"):
             self.folder.remove(key)
         self._write(between, {PLAN: new.to_bytes()})
 

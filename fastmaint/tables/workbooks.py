@@ -28,13 +28,7 @@ def read_sheets(name: str, data: bytes, chosen: str | None, most_cells: int) -> 
 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            _check_size(name, archive, most_cells)
-            parts = [part for part in archive.namelist() if part.endswith(".xml")]
-            missed = {
-                what
-                for what, (place, sign) in MISSED.items()
-                if any(re.search(sign, archive.read(part)) for part in parts if place in part)
-            }
+            missed = _survey(name, archive, most_cells)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         grids = [s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
         names = [sheet.name for sheet in grids if sheet.name == chosen]
@@ -49,21 +43,30 @@ def read_sheets(name: str, data: bytes, chosen: str | None, most_cells: int) -> 
     return sheets
 
 
-def _check_size(name: str, archive: zipfile.ZipFile, most_cells: int) -> None:
-    """The parser makes room for every cell up to the farthest that is filled."""
+def _survey(name: str, archive: zipfile.ZipFile, most_cells: int) -> set[str]:
+    """Refuse a workbook that is too large, and say which of `MISSED` it has."""
     if sum(part.file_size for part in archive.infolist()) > LARGEST_UNPACKED:
         raise InputError(
             f"{name} unpacks to more than {LARGEST_UNPACKED >> 20} MiB; save it as CSV"
         )
-    for part in archive.namelist():
-        if "worksheets/" in part and part.endswith(".xml"):
-            xml = archive.read(part)
-            far = set(re.findall(rb' r="([A-Z]{2,3})[0-9]+"[^>/]*>', xml))
-            # A column's letters in base 36, less the 360 of A0, are a little over its number.
-            width = max((int(letters, 36) for letters in far), default=0)
-            last = re.match(rb' r="[A-Z]*([0-9]+)', xml[xml.rfind(b' r="') :][:30])
-            if last and (width - 360) * int(last[1]) > 3 * most_cells:
-                raise InputError(f"{name} has a filled cell far from its table; clear it")
+    missed: set[str] = set()
+    for part in (part for part in archive.namelist() if part.endswith(".xml")):
+        signs = {what: sign for what, (place, sign) in MISSED.items() if place in part}
+        xml = archive.read(part) if signs else b""
+        if "worksheets/" in part:
+            _check_extent(name, xml, most_cells)
+        missed |= {what for what, sign in signs.items() if re.search(sign, xml)}
+    return missed
+
+
+def _check_extent(name: str, xml: bytes, most_cells: int) -> None:
+    """The parser makes room for every cell up to the farthest that is filled."""
+    far = set(re.findall(rb' r="([A-Z]{2,3})[0-9]+"[^>/]*>', xml))
+    # A column's letters in base 36, less the 360 of A0, are a little over its number.
+    width = max((int(letters, 36) for letters in far), default=0)
+    last = re.match(rb' r="[A-Z]*([0-9]+)', xml[xml.rfind(b' r="') :][:30])
+    if last and (width - 360) * int(last[1]) > 3 * most_cells:
+        raise InputError(f"{name} has a filled cell far from its table; clear it")
 
 
 def _restore(data: bytes, sheets: Sheets, unsaved: bool) -> None:

@@ -89,9 +89,8 @@ def axes_of(scenarios: Scenarios) -> list[Axis]:
         with np.errstate(all="ignore"):
             spread = np.fmin.reduce(np.log(high / low) / 2, initial=1.0)
         step = np.clip(STEP_A_SPREAD * spread, FINEST_STEP, WIDEST_STEP)
-        if (
-            own.size < scenarios.size
-        ):  # a compromise with never acting lies on the problem's own scale
+        # A compromise with never acting lies on the problem's own scale.
+        if own.size < scenarios.size:
             own = np.append(own, np.clip(longest_time(problem), *bounds))
         places = np.log(own)
         axes.append(
