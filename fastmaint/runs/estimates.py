@@ -7,7 +7,7 @@ from typing import NamedTuple
 from fastmaint.errors import InputError
 from fastmaint.runs.chunks import MOST_CHUNKS, MOST_POINTS
 from fastmaint.runs.job import GridJob, Job
-from fastmaint.runs.writer import chunk_files
+from fastmaint.runs.writer import chunk_files, warm_up
 from fastmaint.storage.chunk_grid import Chunks
 from fastmaint.storage.folder import pieces
 from fastmaint.storage.store import Store
@@ -43,7 +43,7 @@ def allowed_chunks(job: Job) -> Chunks:
 def estimate(job: Job) -> Estimate:
     """Time and size, from computing and encoding a few chunks spread over the grid. Writes nothing."""
     chunks = allowed_chunks(job)
-    job.warm_up()
+    warm_up(job, chunks)
     points, size, start = 0, 0, time.perf_counter()
     for index in dict.fromkeys(int(place * chunks.count) for place in TRIAL_PLACES):
         files = chunk_files(job, chunks, index)[0]

@@ -21,7 +21,7 @@ from fastmaint.runs import schedulers
 from fastmaint.runs.estimates import allowed_chunks, check_room
 from fastmaint.runs.job import GridJob, Job, ReduceJob, are_alike
 from fastmaint.runs.schedulers import Cluster, Connection
-from fastmaint.runs.writer import Writer
+from fastmaint.runs.writer import Writer, warm_up
 from fastmaint.storage import encoding
 from fastmaint.storage.chunk_grid import Arrays, Region, Variable
 from fastmaint.storage.folder import PLAN
@@ -127,7 +127,7 @@ def _fill(writer: Writer, inputs: Inputs, cluster: Cluster | None, options: Opti
         log.info("fastmaint: resuming, with %d of %d chunks to do", len(missing), len(own))
     if not missing:
         return
-    writer.job.warm_up()
+    warm_up(writer.job, writer.plan.chunks)
     if cluster is not None:
         for worker, found in schedulers.survey(cluster, f"{store.folder.url}/{PLAN}").items():
             writer.judge(f"the worker at {worker}", *found)

@@ -22,6 +22,13 @@ def _keep_freed_memory() -> None:
     np.empty((32 << 20) - 8192, np.uint8)
 
 
+def warm_up(job: Job, chunks: Chunks) -> None:
+    """Compile, before a timing or a progress bar begins."""
+    job.warm_up()
+    if isinstance(job, GridJob):
+        encoding.warm_up(chunks)
+
+
 def chunk_files(job: Job, chunks: Chunks, index: int) -> tuple[Files, dict[str, Any]]:
     """With the remarks for their commit."""
     _keep_freed_memory()

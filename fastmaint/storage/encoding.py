@@ -1,6 +1,7 @@
 """Zarr's own bytes for a result's metadata and chunks, made in memory so that we place the files."""
 
 import io
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -100,6 +101,12 @@ def dataset_files(
         zarr.create_group(store, path=OURS)
         zarr.consolidate_metadata(store)
     return {key: files[key].to_bytes() for key in sorted(files, key=lambda key: (key == ROOT, key))}
+
+
+def warm_up(chunks: Chunks) -> None:
+    """Compile what chunks of this many points are encoded with."""
+    if math.prod(chunks.shape.values()) >= LARGE:
+        _encoded(np.zeros(LARGE), (LARGE,), Variable((), "float64", {}))
 
 
 def chunk_key(name: str, position: Sequence[int], whole_dims: int) -> str:
