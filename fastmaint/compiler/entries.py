@@ -1,24 +1,27 @@
 """Entry points: the functions that Python calls, or that compiled code calls by address."""
 
+import contextlib
 import functools
+import gc
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numba
 from llvmlite.binding import Linkage
 from numba.core import cgutils
-from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
 from fastmaint.compiler import cache, runtime, turns
-from fastmaint.compiler.jit import NO_WRAPPERS, OPTIONS, allocator
+from fastmaint.compiler.jit import NO_WRAPPERS, OPTIONS, Library, allocator
+
+YOUNG_OBJECTS = 200_000  # between two collections while compiling
 
 
-class _SelfContained(JITCodeLibrary):
+class _SelfContained(Library):
     """Its callees stay private. Numba would export them, and code that another process cached could
     then be linked to a different function of the same name."""
 
@@ -42,6 +45,17 @@ def _announce(home: str) -> None:
     message = "fastmaint: compiling the %s kernels (a few seconds; later runs reuse them)"
     part = {"kernels": "shared", "custom": "own model's"}.get(home, Path(home).name)
     cache.log.warning(message, part)
+
+
+@contextlib.contextmanager
+def _rare_collections() -> Iterator[None]:
+    """The compiler makes millions of objects, and Python would spend an eighth of its time on them."""
+    usual = gc.get_threshold()
+    gc.set_threshold(usual[0] and max(usual[0], YOUNG_OBJECTS))
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 class Entry:
@@ -111,7 +125,8 @@ class Entry:
 
     def _compile(self) -> None:
         _announce(cache.home_of(self.name))
-        self._dispatcher.compile(self.signature)
+        with _rare_collections():
+            self._dispatcher.compile(self.signature)
         (result,) = self._dispatcher.overloads.values()
         if self._path:
             cache.save(self._path, result)

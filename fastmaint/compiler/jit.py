@@ -22,7 +22,17 @@ OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model
 NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
-class _LinkOnly(JITCodeLibrary):
+class Library(JITCodeLibrary):
+    """Numba would also build an optimiser for each function that a module only declares."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+        for function in (own for own in module.functions if not own.is_declaration):
+            passes, builder = self._codegen._function_pass_manager()
+            passes.run(function, builder)
+
+
+class _LinkOnly(Library):
     """The code of a function that is only ever linked into others.
 
     Numba would optimise it and emit machine code for it, with all its callees, at every level of
