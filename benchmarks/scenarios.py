@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy import stats
 
 import fastmaint as fm
 
 Params = dict[str, Any]
 FAMILIES = ("exponential", "weibull", "gamma", "lognormal", "loglogistic")
+# Those that only a time can have.
+FORMS = ("gompertz", "normal", "uniform", "location", "mixture", "competing", "scipy", "histogram")
 SHAPES = {
     "weibull": (0.6, 10),
     "gamma": (0.5, 30),
@@ -19,7 +22,7 @@ SHAPES = {
 
 
 class Draws:
-    def __init__(self, seed: int, size: int) -> None:
+    def __init__(self, seed: int | list[int], size: int) -> None:
         self.rng, self.size = np.random.default_rng(seed), size
 
     def between(self, low: float, high: float) -> xr.DataArray:
@@ -32,6 +35,8 @@ class Draws:
         )
 
     def life(self, family: str, typical: Any) -> Params:
+        if family in FORMS:
+            return self.form(family, typical)
         if family == "exponential":
             return {"family": family, "mean": typical}
         shape = self.between(*SHAPES[family])
@@ -42,6 +47,46 @@ class Draws:
             "shape": shape,
             "scale": typical / shape if family == "gamma" else typical,
         }
+
+    def one_of(self, *names: Any) -> Any:
+        return names[self.rng.integers(len(names))]
+
+    def form(self, form: str, typical: Any) -> Params:
+        if form == "gompertz":
+            shape = self.between(1e-6, 3)
+            return {"family": form, "shape": shape, "scale": typical / np.log1p(1 / shape)}
+        if form == "normal":
+            return {"family": form, "mean": typical, "sd": typical * self.between(0.05, 2)}
+        if form == "uniform":
+            low = self.sometimes(0.7, typical * self.between(0.05, 0.9), 0)
+            return {"family": form, "low": low, "high": 2 * typical - low}
+        if form == "location":
+            start = typical * self.between(0.02, 0.8)
+            return self.life(self.one_of(*FAMILIES), typical - start) | {"location": start}
+        if form in ("mixture", "competing"):
+            kinds = (*FAMILIES, "weibull", "gompertz", "normal", "uniform", "location")
+            parts = [
+                self.life(self.one_of(*kinds), typical * self.between(0.03, 1) ** (k > 0))
+                for k in range(self.one_of(2, 2, 3))
+            ]
+            for part in parts[:-1] if form == "mixture" else ():
+                part["weight"] = self.between(0.1, 0.98 / (len(parts) - 1))
+            return {"family": form, "parts": parts}
+        return {"family": self.foreign(form), "scale": typical}
+
+    def foreign(self, form: str) -> Any:
+        """One of SciPy's, with a median near 1."""
+        a, b = np.exp(self.rng.uniform(-0.3, 1.5, 2))
+        if form == "histogram":
+            values = self.rng.weibull(1 + a, self.one_of(50, 1000))
+            return stats.rv_histogram(np.histogram(values, self.one_of(4, 10, 25)), density=False)
+        return self.one_of(
+            stats.exponweib(a, b),
+            stats.invgauss(1 / a),
+            stats.beta(a, b),
+            stats.triang(a / 5),
+            stats.burr12(1 + a, b),
+        )
 
     def around(self, model: str, factor: float) -> Params:
         """The model's example, with each plain number up to this factor from its own."""
@@ -62,7 +107,7 @@ def inspection_replacement(draws: Draws, family: str) -> Params:
 
 
 def delay_time(draws: Draws, family: str) -> Params:
-    life, other = draws.between(1, 1e4), FAMILIES[draws.rng.integers(len(FAMILIES))]
+    life, other = draws.between(1, 1e4), draws.one_of(*FAMILIES, *FORMS * (family in FORMS))
     failure = draws.between(1e2, 1e6)
     return {
         "onset": draws.life(family, life),
@@ -132,6 +177,8 @@ SCENARIOS: dict[str, Callable[[Draws, str], Params]] = {
 
 def drawn(model: str, family: str, size: int, seed: int = 0) -> Params:
     """Scenarios along `case`. A model without distributions takes the family as a further seed."""
+    if family in FORMS:
+        return SCENARIOS[model](Draws([seed, FORMS.index(family)], size), family)
     return SCENARIOS[model](Draws(seed * len(FAMILIES) + FAMILIES.index(family), size), family)
 
 
@@ -139,6 +186,8 @@ def part(params: Any, cases: Any) -> Any:
     """Some of the scenarios; or with a whole number, one of them."""
     if isinstance(params, dict):
         return {name: part(value, cases) for name, value in params.items()}
+    if isinstance(params, list):
+        return [part(value, cases) for value in params]
     if isinstance(params, xr.DataArray):
         return params[cases] if np.ndim(cases) else params[cases].item()
     return params

@@ -236,6 +236,24 @@ def best_age(size: float) -> Race:
     )
 
 
+def fit(size: float) -> Race:
+    """a Weibull fitted to 100,000 records with survivors and late entry"""
+    from relife.lifetime_models import Weibull
+
+    rng, count = np.random.default_rng(0), max(int(1e5 * size), 500)
+    entry = rng.uniform(0, 60, count) * (rng.random(count) < 0.5)
+    life = 80 * ((entry / 80) ** 3.5 + rng.exponential(size=count)) ** (1 / 3.5)
+    seen = entry + rng.uniform(5, 60, count)
+    time, failed = np.minimum(life, seen), life < seen
+    records = {"time": time, "failed": failed, "entry": entry}
+    return Race(
+        "ReLife",
+        lambda: fm.fit(records, "weibull").numbers["shape"],
+        lambda: Weibull().fit(time, event=failed, entry=entry).get_params()[0],
+        1e-3,
+    )
+
+
 def best_block(size: float) -> Race:
     """the best `delay_time` policy of 10,000 scenarios, up to 8 periods"""
     p, q = scattered_inputs(
@@ -374,6 +392,6 @@ WORKLOADS = {
     for workload in (
         scattered, scattered_wide, own_model, own_branching, numba_loop, grid, stored_grid,
         summarised_grid, best_policy, delay_time, quadrature, best_block, recursion, best_schedule,
-        best_age, gamma_age, threshold, stored, best_period, sobol,
+        best_age, gamma_age, threshold, stored, best_period, sobol, fit,
     )
 }  # fmt: skip

@@ -22,6 +22,8 @@ if TYPE_CHECKING:  # for editors and type checkers
     from fastmaint.engine.api import optimize as optimize
     from fastmaint.engine.over_time.simulate import simulate as simulate
     from fastmaint.engine.over_time.transient import transient as transient
+    from fastmaint.fitting.fits import Fit as Fit
+    from fastmaint.fitting.fits import fit as fit
     from fastmaint.inputs.uncertain import sample as sample
     from fastmaint.models import example as example
     from fastmaint.optimizer_bench.harness import compare_optimizers as compare_optimizers
@@ -36,6 +38,8 @@ _HOMES = {
     "transient": "engine.over_time.transient",
     "simulate": "engine.over_time.simulate",
     "sample": "inputs.uncertain",
+    "fit": "fitting.fits",
+    "Fit": "fitting.fits",
     "example": "models",
     "run": "study.running",
     "variance_shares": "analysis.sensitivity.variance_shares",

@@ -69,6 +69,9 @@ class Distributions:
     """A distribution from one of these families."""
 
     names: tuple[str, ...]
+    signed: bool = (
+        False  # its values may be negative, so it takes no form that only a time can have
+    )
 
     @property
     def text(self) -> str:

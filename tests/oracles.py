@@ -1,17 +1,98 @@
-"""The papers' formulas as they stand, in high precision. They share nothing with the kernels."""
+"""The papers' formulas as they stand, in high precision. They share no formula with the kernels."""
 
 import mpmath as mp
+import numpy as np
+
+from fastmaint.distributions import TIMES, declared, module_for
 
 mp.mp.dps = 60
 
 
+def _shifted(distribution, age):
+    plain = {key: value for key, value in distribution.items() if key not in ("location", "weight")}
+    return plain, age - distribution.get("location", 0)
+
+
+def _weights(parts):
+    weights = [mp.mpf(part["weight"]) for part in parts[:-1]]
+    return [*weights, 1 - sum(weights)]
+
+
 def survival(distribution, age):
+    d, age = _shifted(distribution, mp.mpf(age))
+    if age <= 0:
+        return mp.mpf(1)
+    if d["family"] == "mixture":
+        return mp.fdot(_weights(d["parts"]), [survival(part, age) for part in d["parts"]])
+    if d["family"] == "competing":
+        return mp.fprod(survival(part, age) for part in d["parts"])
+    if d["family"] == "uniform":
+        return min(max((d["high"] - age) / (mp.mpf(d["high"]) - d["low"]), 0), 1)
+    if d["family"] == "normal":
+        return mp.ncdf((d["mean"] - age) / d["sd"]) / mp.ncdf(mp.mpf(d["mean"]) / d["sd"])
+    if d["family"] == "gompertz":
+        return mp.exp(-min(d["shape"] * mp.expm1(min(age / d["scale"], 1e3)), 1e6))
+    return _survival(d, age)
+
+
+def density(distribution, age):
+    d, age = _shifted(distribution, mp.mpf(age))
+    if age <= 0:
+        return mp.mpf(0)
+    if d["family"] == "mixture":
+        return mp.fdot(_weights(d["parts"]), [density(part, age) for part in d["parts"]])
+    if d["family"] == "competing":
+        alive = [survival(part, age) for part in d["parts"]]
+        others = [mp.fprod(alive[:k] + alive[k + 1 :]) for k in range(len(alive))]
+        return mp.fdot(others, [density(part, age) for part in d["parts"]])
+    if d["family"] == "uniform":
+        return (d["low"] < age < d["high"]) / (mp.mpf(d["high"]) - d["low"])
+    if d["family"] == "normal":
+        return mp.npdf(age, d["mean"], d["sd"]) / mp.ncdf(mp.mpf(d["mean"]) / d["sd"])
+    if d["family"] == "gompertz":
+        return survival(d, age) * d["shape"] * mp.exp(age / d["scale"]) / d["scale"]
+    return _density(d, age)
+
+
+def landmarks(distribution):
+    """Ages between which quadrature has nothing sharp to miss."""
+    d, start = _shifted(distribution, 0)
+    if "parts" in d:
+        ages = [age for part in d["parts"] for age in landmarks(part)]
+    elif d["family"] == "uniform":
+        ages = [d["low"], d["high"]]
+    else:
+        numbers = {key: value for key, value in d.items() if key != "family"}
+        chances = np.array([1e-9, 1e-3, 0.2, 0.8, 0.999, 1 - 1e-9])
+        ages = declared(module_for(d["family"], TIMES)).quantile(chances, **numbers).tolist()
+    return sorted({age - start for age in (0, *ages)})
+
+
+def integral(function, distribution, age):
+    with mp.workdps(20):
+        return mp.quad(
+            function, [0, *(mark for mark in landmarks(distribution) if 0 < mark < age), age]
+        )
+
+
+def uptime(distribution, age):
+    closed = distribution["family"] in (
+        "exponential",
+        "weibull",
+        "gamma",
+        "lognormal",
+        "loglogistic",
+    )
+    if closed and "location" not in distribution and age < mp.inf:
+        return _uptime(distribution, age)
+    return integral(lambda t: survival(distribution, t), distribution, age)
+
+
+def _survival(distribution, age):
     family, numbers = distribution["family"], [mp.mpf(v) for v in list(distribution.values())[1:]]
     if family == "exponential":
         return mp.exp(-age / numbers[0])
     shape, t = numbers[0], age / numbers[1]
-    if t == 0:
-        return mp.mpf(1)
     if family == "weibull":
         return mp.exp(-(t**shape))
     if family == "gamma":
@@ -21,7 +102,7 @@ def survival(distribution, age):
     return 1 / (1 + t**shape)
 
 
-def density(distribution, age):
+def _density(distribution, age):
     family, numbers = distribution["family"], [mp.mpf(v) for v in list(distribution.values())[1:]]
     if family == "exponential":
         return mp.exp(-age / numbers[0]) / numbers[0]
@@ -35,7 +116,7 @@ def density(distribution, age):
     return shape * t**shape / (1 + t**shape) ** 2 / age
 
 
-def uptime(distribution, age):
+def _uptime(distribution, age):
     family, numbers = distribution["family"], [mp.mpf(v) for v in list(distribution.values())[1:]]
     if family == "exponential":
         return numbers[0] * -mp.expm1(-age / numbers[0])

@@ -1,6 +1,6 @@
 """The manual's examples run as written, and its links lead somewhere.
 
-A comment after a `print(...)` shows what it prints, with the numbers rounded.
+A comment after a `print(...)` shows what it prints, with the numbers rounded. A line that warns says so.
 """
 
 import ast
@@ -8,6 +8,7 @@ import inspect
 import json
 import re
 import tomllib
+import warnings
 from decimal import Decimal
 
 import matplotlib.pyplot as plt
@@ -51,9 +52,14 @@ def check_python(source):
 
     names["print"] = record
     try:
-        exec(source, names)
+        with warnings.catch_warnings(record=True) as told:
+            for kind in (fm.AnalysisWarning, fm.ModelWarning):
+                warnings.simplefilter("always", kind)
+            exec(source, names)
     finally:
         plt.close("all")
+    marked = [k for k, line in enumerate(source.splitlines(), 1) if "# warns" in line]
+    assert [warning.lineno for warning in told] == marked, told
     assert "fm" in names
     for name, result in names.items():
         if isinstance(result, xr.Dataset) and "status" in result:

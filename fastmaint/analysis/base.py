@@ -11,13 +11,14 @@ import numpy as np
 import xarray as xr
 
 from fastmaint import models
+from fastmaint.domains import Options
 from fastmaint.engine import cautions, dataset, threads
-from fastmaint.engine.compute import aligned, compute
+from fastmaint.engine.compute import compute
 from fastmaint.engine.held_times import derives
 from fastmaint.errors import AnalysisWarning, InputError, refusal
-from fastmaint.inputs import uncertain, values
+from fastmaint.inputs import lives, uncertain
 from fastmaint.inputs.problem import Problem, part_of, prepare
-from fastmaint.inputs.uncertain import SAMPLE, Spread
+from fastmaint.inputs.uncertain import SAMPLE, Uncertain
 from fastmaint.models.contract import Model
 from fastmaint.models.units import UNITS
 from fastmaint.runs.chunks import cut
@@ -27,11 +28,11 @@ from fastmaint.runs.sweep import ProblemJob
 from fastmaint.storage.chunk_grid import Arrays, Chunks, Region, Variable
 from fastmaint.storage.store import SHAPES
 
-TAILS = [0.001, 0.5, 0.999]  # the quantiles at which an uncertain input must lie in its domain
+TAILS = [0.001, 0.5, 0.999]  # the quantiles at which inputs are checked
+MOST_OPTIONS = 12  # and as many of their options
 POINT_BYTES = 1 << 14  # roughly, of the trial values that an analysis holds for one point
 BY_OUTPUT, BY_INPUT = ("output",), ("output", "parameter")
 Bounds = Mapping[str, tuple[float, float]]
-Spreads = Mapping[str, Spread]
 
 
 class Request(NamedTuple):
@@ -69,7 +70,7 @@ class Analysis(ProblemJob):
         return {}
 
     def identity(self) -> dict[str, Any]:
-        spreads = getattr(self, "spreads", {}).values()
+        spreads = self.uncertain.spreads.values() if hasattr(self, "uncertain") else ()
         shapes = [spread.shape() for spread in spreads if spread.family == "frozen"]
         return super().identity() | self._own() | ({SHAPES: digest(shapes)} if shapes else {})
 
@@ -100,10 +101,9 @@ class Analysis(ProblemJob):
 
     def warn(self, invalid: int) -> None:
         """Name the rows whose inputs are at fault. The notes tell of samples that are."""
-        bad = np.zeros((), bool)
-        for item in self.problem.inputs.fields:
-            if item.rows and not item.sequence:
-                bad = bad | ~values.holds(item.domain, aligned(item, list(self.problem.sizes)))
+        bad = xr.Variable((), False)
+        for _, faulty in lives.faults(self.problem.inputs):
+            bad = bad | faulty
         if bad.any():
             points = math.prod(self.problem.sizes.values())
             dataset.warn_of_invalid(self.problem, int(bad.sum()) * points // bad.size, points, 4)
@@ -153,27 +153,34 @@ def warn_of_notes(result: xr.Dataset) -> None:
         warnings.warn("; ".join(notes), AnalysisWarning, stacklevel=4)
 
 
-def problem_for(request: Request, task: str, spreads: Spreads | None = None) -> Problem:
+def problem_for(request: Request, task: str, known: Uncertain | None = None) -> Problem:
     """A problem whose outputs are single numbers: by default, the objective and what is chosen.
 
-    Uncertain inputs are checked at their tails, and then stand at their medians.
+    Uncertain inputs are checked with all their options, and then stand at their medians.
     """
     bounds, objective, outputs = request.bounds, request.objective, request.outputs
-    model, spreads = models.find(request.model), spreads or {}
+    model, spreads = models.find(request.model), known.spreads if known else {}
     if task not in ("evaluate", "optimize"):
         raise refusal("task", task, '"evaluate" or "optimize"')
     if task == "evaluate" and (bounds or objective):
         raise InputError('bounds and objective go with task = "optimize"')
 
-    def at(chances: Any) -> Problem:
-        drawn = {name: spread.quantile(np.array(chances)) for name, spread in spreads.items()}
-        arrays = {name: xr.DataArray(v, dims=[SAMPLE] * v.ndim) for name, v in drawn.items()}
-        inputs = uncertain.in_place_of(request.params, arrays)
+    def at(drawn: Mapping[str, np.ndarray]) -> Problem:
+        arrays = {
+            n: xr.DataArray(spreads[n].as_written(v), dims=[SAMPLE] * v.ndim)
+            for n, v in drawn.items()
+        }
+        inputs = (
+            uncertain.in_place_of(model, request.params, known, arrays) if known else request.params
+        )
         return prepare(model, inputs, task, outputs, bounds, objective)
 
-    if spreads:
-        at(TAILS)
-    problem = at(0.5)
+    medians = (
+        {n: np.asarray(v) for n, v in known.at(np.full(len(spreads), 0.5)).items()} if known else {}
+    )
+    if known:
+        at(_to_check(known))
+    problem = at(medians)
     if any(not isinstance(item.data, np.ndarray) for item in problem.inputs.fields):
         raise InputError(
             "an analysis needs inputs in memory; call .compute() on those backed by dask"
@@ -190,6 +197,19 @@ def problem_for(request: Request, task: str, spreads: Spreads | None = None) -> 
     elif problem.sequences or not names:
         raise InputError("an analysis needs outputs that are one number each, and are not inputs")
     return cautions.added(dataclasses.replace(problem, outputs=names, length=0))
+
+
+def _to_check(known: Uncertain) -> dict[str, np.ndarray]:
+    """The tails of each input, and every one of its options."""
+    drawn = known.at(np.tile(np.resize(TAILS, MOST_OPTIONS), (len(known.spreads), 1)))
+    for name, spread in known.spreads.items():
+        if isinstance(spread.slot.parameter.domain, Options):
+            if name == "spacing":
+                raise InputError(
+                    "spacing is part of the policy, so it cannot be uncertain; make it an axis"
+                )
+            drawn[name] = np.resize(spread.numbers["choices"], MOST_OPTIONS)
+    return drawn
 
 
 def numbers_only(problem: Problem) -> Problem:
@@ -217,7 +237,3 @@ def held_settings(problem: Problem, planned: Mapping[str, float]) -> dict[str, A
     if problem.task != "evaluate" or not derives(problem).any():
         return {}
     return {"held": "times"} | {f"planned_{name}": value for name, value in planned.items()}
-
-
-def spread_settings(spreads: Spreads) -> dict[str, str]:
-    return {f"uncertain_{name}": str(spread) for name, spread in spreads.items()}

@@ -114,6 +114,29 @@ def reproduce(model: str | None) -> None:
     sys.exit(any(check.verdict == UNEXPLAINED for check in checks))
 
 
+@main.command()
+@click.argument("records", type=click.Path(path_type=Path))
+@click.option("--family", metavar="NAME", help="By default all are ranked, and the best is taken.")
+@click.option("--by", metavar="COLUMN", help="Fit each group of this column by itself.")
+@click.option(
+    "--plot",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Draw it, as .png, .svg or .pdf.",
+)
+@click.option("--overwrite", is_flag=True, help="Replace the picture if it exists.")
+@click.option("--sheet", metavar="NAME", help="Of a workbook, if it has several.")
+@click.option(
+    "--decimal", type=click.Choice([".", ","]), help="If 1,200 could be read in two ways."
+)
+@click.option("--encoding", metavar="NAME", help="Of text that is not UTF-8, such as cp1250.")
+def fit(records: Path, plot: Path | None, overwrite: bool, **options: Any) -> None:
+    """Fit a lifetime to a table of failures and survivors."""
+    from fastmaint.cli import fitting
+
+    click.echo(fitting.fit_and_describe(records, plot, overwrite, options))
+
+
 def _read_part(context: click.Context, option: click.Parameter, text: str | None) -> Any:
     found = re.fullmatch(r" *([0-9]{1,9}) */ *([0-9]{1,9}) *", text or "")
     if text is not None and not (found and 1 <= int(found[1]) <= int(found[2])):

@@ -154,7 +154,23 @@ def _lane_type(kind: Any, index: Any = None) -> Any:
 @primitive(_lane_type, _one_lane)
 def lane(x: Any, index: int) -> Any:
     """One lane of a Vec or a Mask, or of each in a tuple."""
+    if isinstance(x, tuple):
+        return getattr(x, "_make", tuple)(lane(member, index) for member in x)
     return x[index] if np.ndim(x) else x
+
+
+@primitive(lambda x: types.int64, lambda _, __, sig, ___: ir.IntType(64)(width_of(*sig.args) or 1))
+def lane_count(x: Real) -> int:
+    return np.size(x)
+
+
+def _with_lane(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    return builder.insert_element(args[0], args[2], args[1]) if width_of(*sig.args) else args[2]
+
+
+@primitive(lambda x, index, value: x, _with_lane)
+def with_lane(x: Real, index: int, value: float) -> Real:
+    return np.where(np.arange(np.size(x)) == index, value, x) if np.ndim(x) else value
 
 
 @primitive(lambda x, model: x if width_of(model) else _lane_type(x), _one_lane)

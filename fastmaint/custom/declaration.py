@@ -14,7 +14,7 @@ from fastmaint.custom import fingerprints, kernels
 from fastmaint.custom.parts import Decision, Distribution, Number, Result
 from fastmaint.distributions import READINGS, TIMES
 from fastmaint.distributions.dispatch import load_family
-from fastmaint.distributions.reading import as_given
+from fastmaint.distributions.layout import laid_out
 from fastmaint.domains import HUGE, TINY, Distributions, Range, count_up_to, number
 from fastmaint.errors import InputError, Mistakes, shown
 from fastmaint.models.contract import Model, Output, Parameter
@@ -59,9 +59,10 @@ class OwnModel(Model):
             if value is None:
                 raise InputError(f"{name} ({parameter.meaning}) is missing; give {domain.text}")
             if isinstance(domain, Distributions):
-                values.append(as_given(name, value, domain))
-                if fingerprints.Reach(function).helpers:  # which are compiled even so
-                    load_family(values[-1].family)
+                distribution, layout = laid_out(name, value, domain)
+                values.append(distribution)
+                for code in layout.codes if fingerprints.Reach(function).helpers else ():
+                    load_family(code)  # as helpers are compiled even so
             else:
                 value = number(name, value, domain)
                 values.append(int(value) if getattr(domain, "whole", False) else value)

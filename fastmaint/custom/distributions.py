@@ -1,15 +1,15 @@
 """What a user's function can ask of a `Distribution`. From Python, each takes one as a study writes it."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from fastmaint.compiler import Real, where
 from fastmaint.compiler.jit import Compilable, F
-from fastmaint.distributions import READINGS, life
+from fastmaint.distributions import READINGS, TIMES, life
 from fastmaint.distributions.family import Given
+from fastmaint.distributions.layout import as_given
 from fastmaint.distributions.life import prepare
-from fastmaint.distributions.reading import as_given
 from fastmaint.numerics.elementary import exp
 
 _DOCSTRING = """{summary}
@@ -35,7 +35,13 @@ def _public(value_in_example: float) -> Callable[[F], F]:
     def decorate(function: Any) -> Any:
         @functools.wraps(function)
         def interpreted(given: Any, *x: float, **named: float) -> float:
-            return float(function(as_given("given", given, READINGS), *x, **named))
+            normal = isinstance(given, Mapping) and given.get("family") == "normal"
+            signed = getattr(getattr(given, "dist", None), "name", "") == "norm" or (
+                normal and "location" not in given
+            )
+            return float(
+                function(as_given("given", given, READINGS if signed else TIMES), *x, **named)
+            )
 
         x, at = "", ""
         if "x" in function.__annotations__:

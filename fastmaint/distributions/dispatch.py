@@ -6,6 +6,7 @@ is so common that kernels take its formulas in, and spare it the call.
 """
 
 import functools
+import importlib
 import inspect
 import typing
 from collections.abc import Callable
@@ -17,14 +18,15 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from fastmaint.compiler import Cursor, Mask, inline, splat
+from fastmaint.compiler import Cursor, Mask, inline, splat, where
 from fastmaint.compiler.entries import Entry, caller
 from fastmaint.compiler.jit import F
 from fastmaint.compiler.lanes import like
+from fastmaint.compiler.places import place_of
 from fastmaint.compiler.primitives import primitive
-from fastmaint.compiler.tiles import is_record, row_value
+from fastmaint.compiler.tiles import TILE, is_record, row_value
 from fastmaint.compiler.vector import MaskType, VecType
-from fastmaint.distributions import WEIBULL, formulas_of, weibull
+from fastmaint.distributions import COMPOUND, WEIBULL, formulas_of, weibull
 from fastmaint.distributions.family import Given
 
 MOST_FAMILIES, MOST_QUESTIONS = 256, 32
@@ -51,7 +53,9 @@ def _compiled_type(annotation: Any, real: Any) -> Any:
         return types.BaseTuple.from_types(members, annotation)
     if typing.get_origin(annotation) is tuple:
         return types.BaseTuple.from_types([_compiled_type(k, real) for k in annotation.__args__])
-    return {int: types.int64, Mask: MaskType()}.get(annotation, real)
+    return {int: types.int64, Mask: MaskType(), np.ndarray: types.float64[:, ::1]}.get(
+        annotation, real
+    )
 
 
 @inline
@@ -63,10 +67,10 @@ def question(declaration: F) -> F:
     """Decorate a function that a family answers with its formula of the same name, if it has one.
 
     The body is the answer for the others. Floats are put to a family in every lane, unless the
-    question is declared to return a `float`.
+    question is declared to return floats.
     """
     name, slot, parts = declaration.__name__, len(_questions), inspect.signature(declaration)
-    one_value = parts.return_annotation is float
+    one_value = parts.return_annotation in (float, tuple[float, float])
     real, widen = (types.float64, _unchanged) if one_value else (VecType(), splat)
     arguments = [_compiled_type(part.annotation, real) for part in parts.parameters.values()]
     signature = _compiled_type(parts.return_annotation, real)(types.BaseTuple.from_types(arguments))
@@ -102,24 +106,30 @@ def question(declaration: F) -> F:
 
 
 @functools.cache
-def load_family(code: int) -> list[Entry]:
-    """Make a family's formulas ready for kernels. The entries are kept, as they own the code."""
-    formulas, entries = formulas_of(code), []
-    for slot, (name, signature, serving) in enumerate(_questions):
+def _entry(formula: Any, slot: int) -> Entry:
+    """Families that share a formula share its code. The entries are kept, as they own that."""
+    _, signature, serving = _questions[slot]
+    return Entry(serving(formula), signature, f"{formula.__module__}.{formula.__name__}")
+
+
+@functools.cache
+def load_family(code: int) -> None:
+    """Make a family's formulas ready for kernels."""
+    importlib.import_module("fastmaint.distributions.life")  # which declares the questions
+    formulas = formulas_of(code)
+    for slot, (name, _, _) in enumerate(_questions):
         if code != WEIBULL and hasattr(formulas, name):
-            served = serving(getattr(formulas, name))
-            entries.append(Entry(served, signature, f"{formulas.__name__}.{name}"))
-            _ADDRESSES[code, slot] = entries[-1].address
-    return entries
+            _ADDRESSES[code, slot] = _entry(getattr(formulas, name), slot).address
 
 
 def family_row(code: int, rows_to_extra: int) -> int:
     """What a kernel finds in a distribution's first row. The shape and the scale follow it. A third
-    number lies beyond the model's own rows, so that a family without one changes no row's place."""
+    number, or a compound's parts, lie beyond the model's own rows, so they change no row's place."""
     return code + MOST_FAMILIES * rows_to_extra
 
 
 @inline
 def given_at(rows: Cursor) -> Given:
     rows_to_extra, code = divmod(rows.family, MOST_FAMILIES)
-    return Given(code, rows.shape, rows.scale, row_value(rows, rows_to_extra))
+    parts, third = place_of(rows) + TILE * rows_to_extra, row_value(rows, rows_to_extra)
+    return Given(code, rows.shape, rows.scale, where(code >= COMPOUND, parts, third))

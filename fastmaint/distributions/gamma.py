@@ -5,7 +5,15 @@ import math
 import numpy as np
 
 from fastmaint.compiler import Real, at_least, at_most, formula, helper, some, splat, sqrt, where
-from fastmaint.distributions.family import SMOOTH_SHAPE, Family, Given, Life, Number, Traits
+from fastmaint.distributions.family import (
+    SMOOTH_SHAPE,
+    Family,
+    Given,
+    Life,
+    Number,
+    Traits,
+    rate_of,
+)
 from fastmaint.domains import between
 from fastmaint.numerics.elementary import exp, expm1, log, log1p
 from fastmaint.numerics.special import gamma_fraction, gamma_peak, gamma_series
@@ -22,6 +30,12 @@ FAMILY = Family(
     scale=Number("scale"),
     quantile=_quantile,
     scipy=dict.fromkeys(("gamma", "erlang"), ("shape", None, "scale")),
+    spellings=rate_of("scale"),
+    doubtful={
+        "alpha": "in most books shape = alpha, but in reliability scale = alpha",
+        "beta": "in exp(-beta t), scale = 1 / beta; in exp(-t / beta), as in Excel, scale = beta; in "
+        "reliability, shape = beta",
+    },
 )
 
 FAR, LOG_FAR = 1e290, 700.0  # caps on age / mean and on y, so that their products with a shape fit

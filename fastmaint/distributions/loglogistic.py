@@ -5,7 +5,16 @@ import math
 import numpy as np
 
 from fastmaint.compiler import Real, at_least, formula, helper, some, where
-from fastmaint.distributions.family import SMOOTH_SHAPE, Family, Given, Life, Number, Traits
+from fastmaint.distributions.family import (
+    SMOOTH_SHAPE,
+    Family,
+    Given,
+    Life,
+    Number,
+    Spelling,
+    Traits,
+    rate_of,
+)
 from fastmaint.domains import between
 from fastmaint.numerics.elementary import decay, exp, log, log1p
 from fastmaint.numerics.special import log_gamma, logistic_area
@@ -15,6 +24,11 @@ FAMILY = Family(
     scale=Number("scale"),
     quantile=lambda chance, shape, scale: scale * (chance / (1 - chance)) ** (1 / shape),
     scipy={"fisk": ("shape", None, "scale")},
+    spellings={"beta": Spelling("shape")} | rate_of("scale"),
+    doubtful={
+        "alpha": "in 1 / (1 + (t / alpha)^beta), scale = alpha; in 1 / (1 + alpha t^beta), "
+        "scale = alpha^(-1 / beta)"
+    },
 )
 
 

@@ -5,7 +5,15 @@ import math
 import numpy as np
 
 from fastmaint.compiler import Real, formula, sqrt, where
-from fastmaint.distributions.family import SMOOTH_SHAPE, Family, Given, Life, Number, Traits
+from fastmaint.distributions.family import (
+    SMOOTH_SHAPE,
+    Family,
+    Given,
+    Life,
+    Number,
+    Spelling,
+    Traits,
+)
 from fastmaint.domains import between
 from fastmaint.numerics import special
 from fastmaint.numerics.elementary import exp, log
@@ -16,6 +24,12 @@ FAMILY = Family(
     scale=Number("median"),
     quantile=lambda chance, sigma, median: median * np.exp(sigma * special.normal_quantile(chance)),
     scipy={"lognorm": ("sigma", None, "median")},
+    spellings={"mu": Spelling("median", np.exp, between(-230, 230))},
+    doubtful=dict.fromkeys(
+        ("mean", "sd"),
+        "give those of the logarithm as mu and sigma; from those of the time itself, "
+        "sigma = sqrt(ln(1 + (sd / mean)^2)) and median = mean exp(-sigma^2 / 2)",
+    ),
 )
 
 
@@ -45,7 +59,7 @@ def log_support(life: Life, depth: Real) -> tuple[Real, Real]:
 @formula
 def left_tail(life: Life, age: Real) -> tuple[Real, Real]:
     z = life.shape * log(age / life.scale)
-    return special.mills_ratio(abs(z)) / life.shape, -0.5 * z * z
+    return special.mills_ratio(abs(z)) / life.shape, log(life.shape) - 0.5 * z * z - HALF_LOG_2PI
 
 
 @formula

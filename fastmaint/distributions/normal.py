@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from fastmaint.compiler import Real, formula, where
-from fastmaint.distributions.family import Family, Given, Life, Number
+from fastmaint.distributions.family import Family, Given, Life, Number, Spelling
 from fastmaint.domains import FINITE
 from fastmaint.numerics.special import normal_hazards, normal_quantile, normal_tails
 
@@ -15,6 +15,7 @@ FAMILY = Family(
     scale=Number("mean", FINITE),
     quantile=lambda chance, sd, mean: mean + sd * normal_quantile(chance),
     scipy={"norm": ("mean", "sd")},
+    spellings={"mu": Spelling("mean"), "sigma": Spelling("sd")},
 )
 
 WIDEST_SCORE = 8.5  # a tail beyond it has a chance of 1e-17

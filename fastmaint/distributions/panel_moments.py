@@ -17,7 +17,19 @@ from fastmaint.numerics.panels import (
     WEIGHTS,
     Measure,
 )
-from .life import Life, cdf, limited_mean, log_age_density, log_support, log_width, mean, survival
+from .life import (
+    Life,
+    cdf,
+    fill_panels,
+    is_regular,
+    limited_mean,
+    log_age_density,
+    log_support,
+    log_width,
+    mean,
+    smooth_from,
+    survival,
+)
 
 PIECE_WIDTHS, LONGEST_PIECE, GROWTH = 4.0, 2.0, 1.5  # in log age, for one Gauss rule
 AT_ZERO = 24.0  # so far below a panel's log width, mass might as well be at 0
@@ -26,7 +38,7 @@ SMOOTH_PERIODS = 6.0  # a density that changes over this many is a polynomial in
 
 
 @inline
-def _add_moments(mass: Vec, t: Vec, row: np.ndarray) -> None:
+def add_moments(mass: Vec, t: Vec, row: np.ndarray) -> None:
     """Add to a panel's moments these masses, at places from -1 to 1 across it."""
     before, now = mass, mass * t
     row[0] += total(mass)
@@ -42,7 +54,7 @@ def _add_piece(
     """Add to panel k's moments the part of a distribution between two values of log(age / scale)."""
     y = low + (high - low) * load(NODES, 0)
     mass = (high - low) * load(WEIGHTS, 0) * log_age_density(life, y)
-    _add_moments(mass, 2.0 * (lean_exp(y) * per_panel - k) - 1.0, row)
+    add_moments(mass, 2.0 * (lean_exp(y) * per_panel - k) - 1.0, row)
 
 
 @helper
@@ -71,6 +83,8 @@ def on_panels(life: Life, width: float, panels: int) -> Measure:
     bottom, top = log_support(life, DEPTH)
     reached = int(min(float(panels), math.exp(top) * per_panel + 1.0))
     table = np.zeros((reached, WIDTH))
+    if not is_regular(life):
+        return Measure(table, fill_panels(life, width, table) * (reached == panels))
     origin = min(start, 0.0) - AT_ZERO
     low = max(bottom, origin)
     if bottom < origin:
@@ -101,7 +115,9 @@ def periods_to_fold(life: Life, period: float, weight: float) -> tuple[float, bo
     """How many periods `folded` takes one by one, and whether a tail follows them."""
     reach = life.scale * math.exp(log_support(life, DEPTH)[1]) / period + 1.0
     periods, width = DEPTH / abs(math.log(weight)) + 1.0, min(log_width(life), 1.0)
-    if weight == 1.0:
+    if weight == 1.0 and not is_regular(life):
+        periods = smooth_from(life, SMOOTH_PERIODS * period) / period + SMOOTH_PERIODS
+    elif weight == 1.0:
         periods = SMOOTH_PERIODS / (1.0 if life.scale * width > SMOOTH_PERIODS * period else width)
     return np.floor(min(periods, reach)), weight == 1.0 and periods < reach
 
@@ -118,7 +134,7 @@ def _add_folded_tail(life: Life, period: float, periods: float, table: np.ndarra
         for power in range(len(FOLDED_TAIL) - 1, -1, -1):
             series = series * (2.0 * place - 1.0) + total(load(FOLDED_TAIL, power, 0) * density)
         mass = (series + lasting) * load(WEIGHTS, 0) / m
-        _add_moments(mass, 2.0 * load(NODES, 0) - 1.0, table[panel])
+        add_moments(mass, 2.0 * load(NODES, 0) - 1.0, table[panel])
         phase += total(mass * place)
     return left / period - phase
 

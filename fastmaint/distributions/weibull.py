@@ -5,7 +5,16 @@ import math
 import numpy as np
 
 from fastmaint.compiler import Real, at_most, formula, helper, some, where
-from fastmaint.distributions.family import SMOOTH_SHAPE, Family, Given, Life, Number, Traits
+from fastmaint.distributions.family import (
+    SMOOTH_SHAPE,
+    Family,
+    Given,
+    Life,
+    Number,
+    Spelling,
+    Traits,
+    rate_of,
+)
 from fastmaint.domains import between
 from fastmaint.numerics.elementary import decay, exp, lean_exp, log
 from fastmaint.numerics.special import gamma_series, log_gamma
@@ -15,6 +24,15 @@ FAMILY = Family(
     scale=Number("scale"),
     quantile=lambda chance, shape, scale: scale * (-np.log1p(-chance)) ** (1 / shape),
     scipy={"weibull_min": ("shape", None, "scale")},
+    spellings={"beta": Spelling("shape"), "eta": Spelling("scale")} | rate_of("scale"),
+    doubtful={
+        "alpha": "in exp(-(t / alpha)^beta), as in reliability and SurPyval, scale = alpha; in "
+        "exp(-(t / beta)^alpha), as in Excel, shape = alpha and scale = beta; in exp(-alpha t^beta), "
+        "scale = alpha^(-1 / beta)",
+        "lambda": "in exp(-(t / lambda)^k), scale = lambda; in exp(-(lambda t)^k), scale = 1 / lambda; "
+        "in exp(-lambda t^k), scale = lambda^(-1 / k)",
+        "gamma": "give a failure-free time as location, and an exponent as shape",
+    },
 )
 
 LOG_LARGEST = 690.0  # of the cumulative hazard, which leaves room for the factor `shape`

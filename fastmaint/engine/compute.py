@@ -2,20 +2,20 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from fastmaint.domains import ENDLESS
-from fastmaint.engine import linear_prices, passes, pricing
+from fastmaint.engine import by_form, linear_prices, passes, pricing
 from fastmaint.engine.passes import Arrays, Pass, Source, Terms
 from fastmaint.engine.pricing import Factored, Product
-from fastmaint.inputs import values
+from fastmaint.inputs import lives, values
 from fastmaint.inputs.parameters import Field
 from fastmaint.inputs.problem import Problem, usable_length
 from fastmaint.kernels import tile_loop
 from fastmaint.models.contract import Model
-from fastmaint.status import INVALID
+from fastmaint.status import INACCURATE, INVALID
 
 
 def compute(problem: Problem, workers: int, c_order: bool = False) -> tuple[Arrays, int]:
@@ -44,6 +44,8 @@ def factored(
 
     Raises `TooLarge` if an array would hold more points than there is `room` for.
     """
+    if choice := by_form.varying_form(problem):
+        return by_form.in_parts(problem, choice, lambda part: factored(part, workers, room), room)
     work, prices, invalid = first_pass(problem)
     work.room, ndim, results = room, len(problem.sizes), Factored()
     fused = _shape(work.sources + prices, ndim) == _shape(work.sources, ndim)
@@ -55,14 +57,23 @@ def factored(
         results, status = linear_prices.run(work, prices, ndim, workers)
     else:
         results, status = _solve_then_price(work, prices, ndim, workers)
-    if invalid is not None and invalid.any():
-        status = _worse(status, np.where(invalid, np.int8(INVALID), np.int8(0)))
+    if lives.table_error(problem.inputs) > problem.model.accuracy:
+        status = _worse(status, np.full((1,) * ndim, INACCURATE, np.int8))
+    for bad in (invalid, *_against_rules(problem)):
+        if bad is not None and bad.any():
+            status = _worse(status, np.where(bad, np.int8(INVALID), np.int8(0)))
     if status is not None and (lost := status == INVALID).any():
         for name, found in results.items():
             results[name] = _blanked(found, lost[..., None] if name in work.lists else lost)
     if isinstance(counts := results.get(str(problem.model.count)), np.ndarray):
         results[str(problem.model.count)] = np.where(counts == ENDLESS, np.inf, counts)
     return {name: results[name] for name in problem.outputs}, status
+
+
+def _against_rules(problem: Problem) -> Iterator[np.ndarray]:
+    for name, layout in lives.layouts_of(problem.inputs).items():
+        for _, broken in lives.broken_rules(problem.inputs, name, layout):
+            yield broken.set_dims(list(problem.sizes)).to_numpy()
 
 
 def _blanked(found: np.ndarray | Product, lost: np.ndarray) -> np.ndarray | Product:
@@ -107,17 +118,17 @@ def _terms(model: Model, name: str, sign: int = 1) -> Terms:
 
 def first_pass(problem: Problem) -> tuple[Pass, list[Source], np.ndarray | None]:
     """The pass over the physics, the prices that vary, and the points whose sequences are too short."""
-    model, dims = problem.model, list(problem.sizes)
-    rows = [*problem.inputs.numbers, *(item.row for item in problem.inputs.fields)]
+    model, dims, inputs = problem.model, list(problem.sizes), lives.placed(problem.inputs)
+    rows = [*inputs.numbers, *(item.row for item in inputs.fields)]
     template = [math.nan] * max(model.height, max(rows, default=0) + 1)
     for parameter in model.parameters:
         if parameter.role == "price":
             template[model.row[parameter.name]] = 0.0
-    for row, number in problem.inputs.numbers.items():
+    for row, number in inputs.numbers.items():
         template[row] = number
     for name, (low, _) in problem.bounds.items():
         template[model.row[name]] = max(low, 1.0)
-    kernels = model.load(problem.task)
+    kernels = model.load(problem.task, lives.is_irregular(inputs))
     work = Pass(
         tile_loop.SHARED,
         template,
@@ -125,7 +136,7 @@ def first_pass(problem: Problem) -> tuple[Pass, list[Source], np.ndarray | None]
         {name: _terms(model, name) for name in problem.outputs if name not in problem.sequences},
         seconds_each(problem),
         kernels,
-        problem.inputs.families,
+        lives.codes_of(inputs),
         len(model.rates),
         extra=problem.extra if kernels.table is None else kernels.table,
     )
@@ -139,7 +150,7 @@ def first_pass(problem: Problem) -> tuple[Pass, list[Source], np.ndarray | None]
 
     prices: list[Source] = []
     count, most = None, None
-    for item in problem.inputs.fields:
+    for item in inputs.fields:
         data = aligned(item, dims)
         source = Source(item.row, data, item.domain if item.rows else None)
         if item.sequence:

@@ -11,9 +11,8 @@ from fastmaint import status
 from fastmaint._version import __version__
 from fastmaint.domains import Options
 from fastmaint.errors import InvalidRowsWarning
-from fastmaint.inputs import values
+from fastmaint.inputs import lives
 from fastmaint.inputs.cases import CASE
-from fastmaint.inputs.parameters import Field
 from fastmaint.inputs.problem import Problem
 from fastmaint.models.units import UNITS
 
@@ -100,25 +99,22 @@ def label(problem: Problem, arrays: Mapping[str, Any]) -> xr.Dataset:
 
 def warn_of_invalid(problem: Problem, invalid: int, points: int, stacklevel: int) -> None:
     """One warning for all the invalid points, which names the inputs and the first rows at fault."""
-    causes = []
-    for item in problem.inputs.fields:
-        if item.rows and not item.sequence and isinstance(item.data, np.ndarray):
-            bad = np.argwhere(~values.holds(item.domain, item.data))
-            if len(bad):
-                domain = item.parameter.domain
-                text = domain.text if isinstance(domain, Options) else item.domain.text
-                places = _places(problem, item, bad)
-                causes.append(f"{item.name} must be {text}, and is not {places}")
+    causes = [
+        f"{text}, and is not {_places(problem, bad)}"
+        for text, bad in lives.faults(problem.inputs)
+        if bad.any()
+    ]
     cause = "; ".join(causes) or "their inputs lie outside the model's domain"
     message = f"{invalid:,} of {points:,} points are invalid, and hold NaN: {cause}"
     warnings.warn(message, InvalidRowsWarning, stacklevel=stacklevel + 1)
 
 
-def _places(problem: Problem, item: Field, bad: np.ndarray) -> str:
+def _places(problem: Problem, faulty: xr.Variable) -> str:
+    bad, dims = np.argwhere(faulty.to_numpy()), tuple(map(str, faulty.dims))
     more = f" and {len(bad) - FEW:,} more" if len(bad) > FEW else ""
-    if problem.inputs.case_rows and item.dims == (CASE,):
+    if problem.inputs.case_rows and dims == (CASE,):
         table, rows = problem.inputs.case_rows
         places = ", ".join(map(str, rows[bad[:FEW, 0]]))
         return f"in {'rows' if len(bad) > 1 else 'row'} {places}{more} of {table}"
     places = ", ".join(str(at[0] if len(at) == 1 else at) for at in bad[:FEW].tolist())
-    return f"at {'/'.join(item.dims)} {places}{more}"
+    return f"at {'/'.join(dims)} {places}{more}"

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fastmaint.distributions.reading import distribution
+from fastmaint.distributions.reading import flattened
 from fastmaint.domains import HUGE, Distributions, Options, is_number
 from fastmaint.engine.compute import aligned
 from fastmaint.engine.passes import Arrays
@@ -47,9 +47,7 @@ def planned_for(problem: Problem, params: Mapping[str, Any], names: Any) -> dict
         slot, value = slots_of(problem)[name], params.get(name)
         owner, domain = slot.parameter.name, slot.parameter.domain
         if value is None and isinstance(domain, Distributions) and owner in params:
-            whole = params[owner]
-            numbers = whole if isinstance(whole, Mapping) else distribution(owner, whole, domain)[1]
-            value = numbers.get(name.removeprefix(f"{owner}_"))
+            value = flattened(owner, params[owner], domain).get(name.removeprefix(f"{owner}_"))
         if slot.parameter.role == "physics" and is_number(value) and slot.domain.holds(value):
             values[name] = float(value)  # type: ignore[arg-type]
     return values

@@ -1,7 +1,8 @@
 """A checked problem with other values for some inputs, for analyses that try many."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from fastmaint.domains import Options
 from fastmaint.engine.compute import aligned, compute
 from fastmaint.engine.passes import Arrays
 from fastmaint.errors import InputError, unknown
-from fastmaint.inputs.parameters import Field
+from fastmaint.inputs.parameters import FORM, Field
 from fastmaint.inputs.problem import Problem
 from fastmaint.inputs.slots import slots_of
 
@@ -19,13 +20,45 @@ def value_of(problem: Problem, name: str) -> np.ndarray:
     known = slots_of(problem)
     if not isinstance(name, str) or name not in known:
         raise InputError(unknown("parameter", name, known))
-    item, dims = problem.inputs.field_of(name), list(problem.sizes)
+    item = problem.inputs.field_of(name)
     if isinstance(known[name].parameter.domain, Options) or (item and item.sequence):
         raise InputError(f"{name} is not one number here, so it cannot be varied")
     if item is None and known[name].row not in problem.inputs.numbers:
         raise InputError(f"{name} needs a value to start from; give it as a parameter")
-    data = aligned(item, dims) if item else problem.inputs.numbers[known[name].row]
+    return values_at_points(problem, name)
+
+
+def values_at_points(problem: Problem, name: str) -> np.ndarray:
+    """The same unchecked, and with an option as its number."""
+    item = problem.inputs.field_of(name)
+    data = (
+        aligned(item, list(problem.sizes))
+        if item
+        else problem.inputs.numbers[slots_of(problem)[name].row]
+    )
     return np.broadcast_to(data, tuple(problem.sizes.values()))
+
+
+def of_each_form(
+    problem: Problem, name: str, ask: Callable[..., list], value: Callable[[str], Any]
+) -> list[Any]:
+    """The arrays of `ask(layout, value)` for each form of a distribution, given its numbers' values by
+    name. They are NaN where a point has another form."""
+    found, choice = [], problem.inputs.field_of(name + FORM)
+    for index, layout in enumerate(problem.inputs.layouts[name]):
+        with np.errstate(all="ignore"):
+            own = ask(layout, lambda key: value(f"{name}_{key}")) if layout else []
+        found += [
+            np.where(choice.data.ravel() == index, each, np.nan) if choice else each for each in own
+        ]
+    return found
+
+
+def quantiles_of(
+    problem: Problem, name: str, chance: Any, value: Callable[[str], Any]
+) -> list[Any]:
+    """Of each plain distribution within an input."""
+    return of_each_form(problem, name, lambda layout, own: layout.quantiles(chance, own), value)
 
 
 def at_given_policy(problem: Problem) -> Problem:

@@ -1,5 +1,6 @@
 """A table with a case in each row, as inputs and labels along the dimension `case`."""
 
+import functools
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -8,11 +9,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fastmaint.domains import Distributions, Options, is_number
+from fastmaint.distributions.objects import is_fit
+from fastmaint.distributions.reading import synonyms
+from fastmaint.domains import Distributions, Options
 from fastmaint.errors import InputError, Mistakes, refusal, shown
+from fastmaint.inputs.slots import owner_of, written_in
 from fastmaint.models.contract import Model, Parameter
-from fastmaint.tables import headers, numerals
-from fastmaint.tables.table import Table
+from fastmaint.tables import headers
+from fastmaint.tables.columns import numbers_in
+from fastmaint.tables.table import Table, is_blank
 
 CASE = "case"
 RESERVED = {"status", "time", "quantile", "sample", "output", "parameter", "policy", "note", "step"}
@@ -63,10 +68,13 @@ def spread(
     if len(table.rows) == 0:
         raise InputError(f"{table.name} has no rows")
     names, labels = headers.column_names(model), {}
+    for name in map(headers.tidy, table.headers):  # those of deeper parts are too many to list
+        if (found := owner_of(model, name)) and f"{found[0]}_{name.rpartition('_')[2]}" in names:
+            names.setdefault(name, model.parameter[found[0]])
     unset = [name for name, p in names.items() if p.default is not None and name not in params]
     fed: dict[str, np.ndarray] = {}
     for name, (header, column) in _named_columns(table, names, mistakes).items():
-        if name in names:
+        if name in names and (name in model.parameter or _can_feed(name, column)):
             fed[name] = column
             with mistakes:
                 _check_column(table, name, names[name], params)
@@ -79,19 +87,26 @@ def spread(
             taken = name in {*RESERVED, model.sequence, *model.output, *model.parameter}
             attrs = {"long_name": str(header)}
             labels[f"{name}_label" if taken else name] = CASE, _label_values(column), attrs
-    if not fed:
+    if not fed and not any(is_fit(v) and getattr(v, "by", None) in labels for v in params.values()):
         mistakes.add(f"no column of {table.name} is named after a parameter of {model.name}")
     if CASE not in labels:
         index = np.arange(len(table.rows)) if table.index is None else table.index
         labels[CASE] = CASE, index, {"long_name": "case"}
     words = [n for n in fed if isinstance(names[n].domain, Options) or n.endswith("_family")]
-    inputs: dict[str, Any] = _numbers(table, {n: fed[n] for n in fed if n not in words}, mistakes)
+    inputs = numbers_in(table, {n: fed[n] for n in fed if n not in words}, mistakes)
     for name in words:
-        inputs[name] = np.strings.lower(np.strings.strip(fed[name].astype(str))).astype(object)
-    inputs = {name: xr.DataArray(inputs[name], dims=CASE) for name in fed}
-    for name in (name for name in words if name.endswith("_family")):
-        inputs[name] = _one_family(table, name, inputs[name].to_numpy(), mistakes)
-    return inputs, xr.Dataset(coords=labels)
+        texts = np.where(is_blank(fed[name]), "", fed[name].astype(str))
+        inputs[name] = np.strings.lower(np.strings.strip(texts)).astype(object)
+    for name in (n for n in fed if n.endswith("_location") and f"{names[n].name}_family" in fed):
+        # Beside a column of families an empty cell means none, so one that is no number must differ.
+        inputs[name] = np.where(np.isnan(inputs[name]) & ~is_blank(fed[name]), np.inf, inputs[name])
+    return {name: xr.DataArray(inputs[name], dims=CASE) for name in fed}, xr.Dataset(coords=labels)
+
+
+def _can_feed(name: str, column: np.ndarray) -> bool:
+    """Whether a column is of a distribution, and no label such as the place where a defect starts."""
+    everyday = name.endswith(("_location", "_weight", "_rate"))
+    return not everyday or _holds_amounts(column[~is_blank(column)])
 
 
 def _named_columns(
@@ -116,7 +131,17 @@ def _named_columns(
 def _check_column(table: Table, name: str, parameter: Parameter, params: Mapping[str, Any]) -> None:
     whole = params.get(parameter.name, {})
     key = name.removeprefix(f"{parameter.name}_")
-    if name in params or not isinstance(whole, Mapping) or key in whole:
+    value = functools.partial(written_in, whole)
+    others = (
+        synonyms(key, value, parameter.domain)
+        if isinstance(parameter.domain, Distributions)
+        else []
+    )
+    has_it = any(value(each) is not None for each in (key, *others))
+    if is_fit(whole) or not isinstance(whole, Mapping):
+        # Another library's can be stretched or moved.
+        has_it = is_fit(whole) or key not in ("scale", "location")
+    if name in params or has_it:
         raise InputError(
             f"{name} is given both in {table.name} and as a parameter or an uncertain input; remove one"
         )
@@ -133,68 +158,3 @@ def _holds_amounts(column: np.ndarray) -> bool:
     """Whether some cell is like 5, $5, 2 h or 0:30, and unlike a date."""
     amount = re.compile(r"(?![0-9]+[-/.][0-9]+[-/.][0-9]{2}(?:[0-9]{2})?\b)\W{0,3}[0-9]")
     return any(amount.match(str(cell)) for cell in column[:1000])
-
-
-def _one_family(table: Table, name: str, cells: np.ndarray, mistakes: Mistakes) -> str:
-    if (others := np.flatnonzero(cells != cells[0])).size:
-        mistakes.add(
-            f"{name} is {shown(cells[others[0]])} in row {table.rows[others[0]]} of {table.name}, but "
-            f"{shown(cells[0])} above; one study takes one family, so split the table"
-        )
-    return str(cells[0])
-
-
-def _numbers(table: Table, columns: Mapping[str, np.ndarray], mistakes: Mistakes) -> dict[str, Any]:
-    """Each column as floats, with NaN where a cell is empty or no number."""
-    numbers, written = {}, {}
-    for name, column in columns.items():
-        if column.dtype != object:
-            numbers[name] = column.astype(float)
-        elif set(map(type, column)) == {str}:
-            numbers[name] = np.full(len(column), np.nan)
-            written[name] = numerals.read(column.tolist(), table.decimal)
-        else:
-            numbers[name] = np.array([_stored_number(cell) for cell in column], float)
-            if any(isinstance(cell, str) for cell in column):
-                texts = [cell if isinstance(cell, str) else "" for cell in column]
-                written[name] = numerals.read(texts, table.decimal)
-    everywhere = set().union(*(readings.clues for readings in written.values()))
-    for name, readings in written.items():
-        with mistakes:
-            found = _settled(table, name, columns[name], readings, readings.clues or everywhere)
-            numbers[name] = np.where(np.isnan(numbers[name]), found, numbers[name])
-    return numbers
-
-
-def _stored_number(cell: Any) -> float:
-    if type(cell) is float:
-        return cell
-    try:
-        return float(cell) if is_number(cell) or type(cell).__name__ == "Decimal" else np.nan
-    except (OverflowError, ValueError):
-        return np.nan
-
-
-def _settled(
-    table: Table, name: str, cells: np.ndarray, readings: numerals.Readings, clues: set[str]
-) -> np.ndarray:
-    if len(readings.currencies) > 1:
-        signs = " and ".join(sorted(readings.currencies))
-        raise InputError(f"{name} in {table.name} mixes {signs}; give it in one currency")
-    if table.decimal:
-        return readings.values(table.decimal)
-    doubtful = readings.doubtful().tolist()
-    if (table.usual_point or table.typed) and clues == {numerals.COMMA} and not readings.clues:
-        # Here another column's comma is too weak a clue to make 1.200 a thousand.
-        doubtful = [place for place in doubtful if numerals.POINT in cells[place]]
-    elif len(clues) == 1:
-        doubtful = []
-    for place in doubtful:
-        if clues or not table.usual_point or numerals.COMMA in cells[place]:
-            point, comma = (readings.by_mark[mark][place] for mark in ".,")
-            raise InputError(
-                f"{name} in row {table.rows[place]} of {table.name} is {shown(cells[place])}, which can "
-                f"be {shown(point)} or {shown(comma)}; write it so, or name the decimal mark in the "
-                'study: decimal = "." for the first, "," for the second'
-            )
-    return readings.values(min(clues) if len(clues) == 1 else numerals.POINT)

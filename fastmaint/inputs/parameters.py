@@ -1,6 +1,7 @@
 """A model's parameters as labelled inputs: fixed numbers, and arrays that are never broadcast."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,14 +10,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fastmaint.distributions import CODES, declared
-from fastmaint.distributions.dispatch import family_row
-from fastmaint.distributions.reading import distribution
-from fastmaint.domains import Distributions, Options, Range, count_up_to, number
+from fastmaint.distributions.layout import Layout
+from fastmaint.distributions.objects import fits_in, is_fit
+from fastmaint.distributions.reading import Flat, flattened, with_numbers
+from fastmaint.domains import FINITE, Distributions, Options, Range, count_up_to, number
 from fastmaint.errors import InputError, Mistakes, unknown
 from fastmaint.inputs import cases, values
-from fastmaint.inputs.slots import extra_row, numbers_of
+from fastmaint.inputs.forms import read_forms
+from fastmaint.inputs.slots import Slot, described, owner_of
 from fastmaint.models.contract import Model, Parameter
+
+# Ends of names: of the input that says which form each point has; and of the oldest age behind a fit.
+FORM, OLDEST = "_form", "_oldest_seen"
+UNREADABLE = object()  # an input whose mistake is told already
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,10 @@ class Inputs:
     given: set[str] = field(default_factory=set)
     numbers: dict[int, float] = field(default_factory=dict)  # by row
     fields: list[Field] = field(default_factory=list)
-    families: list[int] = field(default_factory=list)  # the distributions' codes
+    # Of each distribution's forms.
+    layouts: dict[str, list[Layout | None]] = field(default_factory=dict)
+    slots: dict[str, Slot] = field(default_factory=dict)  # of their numbers
+    notes: list[str] = field(default_factory=list)  # of the fits among them
     sizes: dict[str, int] = field(default_factory=dict)
     axes: dict[str, xr.Variable] = field(default_factory=dict)
     labels: list[xr.Dataset] = field(default_factory=list)  # coordinates that DataArrays brought
@@ -64,7 +73,7 @@ class Inputs:
     def add(self, parameter: Parameter, value: Any) -> None:
         name, row, domain = parameter.name, self.model.row[parameter.name], parameter.domain
         if isinstance(domain, Distributions):
-            self._add_distribution(name, row, *distribution(name, value, domain))
+            self._add_distribution(parameter, domain, value)
         elif (
             isinstance(domain, Range) and (elements := self._elements(parameter, value)) is not None
         ):
@@ -72,18 +81,61 @@ class Inputs:
         else:
             self._add_numbers(name, parameter, row, domain, value)
 
-    def _add_distribution(
-        self, name: str, row: int, family: str, numbers: Mapping[str, Any]
-    ) -> None:
-        self.fixed[f"{name}_family"] = family
-        self.families.append(CODES[family])
-        rows_to_extra = extra_row(self.model, name) - row if declared(family).extra else 0
-        self.numbers |= {row: family_row(CODES[family], rows_to_extra), row + 1: 1.0}
-        mistakes, slots = Mistakes(), numbers_of(self.model, name, family)
-        for key, item in numbers.items():
+    def _add_distribution(self, whole: Parameter, domain: Distributions, flat: Flat) -> None:
+        name, (forms, choice, families) = whole.name, read_forms(whole.name, flat, domain)
+        taken = (layout.free for layouts in self.layouts.values() for layout in layouts if layout)
+        free = max(taken, default=self.model.height)
+        self.layouts[name] = [
+            form and Layout.at(form, self.model.row[name], free) for form in forms
+        ]
+        self._add_labels(
+            whole, families | {k: str(v) for k, v in flat.items() if k.endswith("table")}
+        )
+        if choice is not None:
+            dims = self._add_dims(f"{name}_family", choice)
+            self.fields.append(Field(name + FORM, whole, -1, FINITE, dims, choice.to_numpy()))
+        layouts, mistakes = [layout for layout in self.layouts[name] if layout], Mistakes()
+        for key, place in (item for layout in layouts for item in layout.places.items()):
+            slot = Slot(
+                described(whole, key, place.number), -2 - len(self.slots), place.number.domain
+            )
+            self.slots.setdefault(f"{name}_{key}", slot)
+        for key in (key for key in flat if f"{name}_{key}" in self.slots):
             with mistakes:
-                self._add_numbers(f"{name}_{key}", *slots[key], item)
+                self._add_numbers(f"{name}_{key}", *self.slots[f"{name}_{key}"], flat[key])
         mistakes.check()
+        for layout in layouts:
+            self._check_numbers(name, layout)
+
+    def _add_labels(self, whole: Parameter, texts: Mapping[str, Any]) -> None:
+        for key, text in texts.items():
+            if isinstance(text, str):
+                self.fixed[f"{whole.name}_{key}"] = text
+            else:
+                attrs = {"long_name": f"family of the {whole.meaning}", "units": "1"}
+                labels = text.to_numpy().astype(str).astype(object)
+                self.axes[f"{whole.name}_{key}"] = xr.Variable(text.dims, labels, attrs)
+
+    def _check_numbers(self, name: str, layout: Layout) -> None:
+        """Scalars and axes must suit each form. Rules that tie two axes only make points invalid."""
+        known = {}
+        for key, place in layout.places.items():
+            item, slot = self.field_of(f"{name}_{key}"), self.slots[f"{name}_{key}"]
+            if item is None or not item.rows:
+                known[key] = item.data if item else self.numbers[slot.row]
+                if place.number.domain != slot.domain:
+                    values.checked_list(f"{name}_{key}", np.ravel(known[key]), place.number.domain)
+        layout.check_rules(name, known)
+
+    def add_fits(self, name: str, fits: list[Any], is_certain: bool) -> None:
+        """What warnings need of a distribution's fits. The numbers of groups become labels."""
+        oldest = functools.reduce(np.fmax, (fit.oldest for fit in fits))
+        self._add_numbers(name + OLDEST, self.model.parameter[name], -1, FINITE, oldest)
+        self.notes += [f"For {name}: {fit.note}" for fit in fits if fit.note and is_certain]
+        for item in self.fields if is_certain and np.ndim(oldest) else ():
+            if item.parameter.name == name and item.rows and item.row < -1:
+                attrs = {"long_name": item.parameter.meaning, "units": item.parameter.unit}
+                self.axes[item.name] = xr.Variable(item.dims, np.asarray(item.data), attrs)
 
     def _elements(self, parameter: Parameter, value: Any) -> Any:
         """The value as a sequence, if that is how it is given."""
@@ -174,13 +226,18 @@ def read_inputs(model: Model, params: Mapping[str, Any], mistakes: Mistakes) -> 
         table = cases.as_table(params["cases"])
         params = {name: value for name, value in params.items() if name != "cases"}
         columns, labels = cases.spread(model, table, params, mistakes)
-        params = columns | params | columns
+        params = columns | _with_groups_at(params, labels.coords, table.name) | columns
         inputs.labels.append(labels)
         inputs.sizes[cases.CASE], inputs.case_rows = len(table.rows), (table.name, table.rows)
+    params = _with_groups_in_one_order(params)
     for name, value in _with_numbers_in_place(model, params, mistakes).items():
         inputs.given.add(name)
         with mistakes:
-            inputs.add(model.parameter[name], value)
+            if value is not UNREADABLE:
+                inputs.add(model.parameter[name], value)
+            if value is not UNREADABLE and (fits := fits_in(params.get(name))):
+                varied = any((owner_of(model, key) or "_")[0] == name for key in params)
+                inputs.add_fits(name, fits, not varied)
     for parameter in model.parameters:
         if parameter.default is not None and parameter.name not in inputs.given:
             inputs.add(parameter, parameter.default)
@@ -190,23 +247,42 @@ def read_inputs(model: Model, params: Mapping[str, Any], mistakes: Mistakes) -> 
     return inputs
 
 
+def _with_groups_at(params: Mapping[str, Any], labels: Mapping, source: str) -> dict[str, Any]:
+    """Where a fit has groups, and there are labels of the same name, each place takes its group's."""
+    return {
+        name: fit.for_rows(labels[fit.by], source)
+        if is_fit(fit) and getattr(fit, "by", None) in labels
+        else fit
+        for name, fit in params.items()
+    }
+
+
+def _with_groups_in_one_order(params: Mapping[str, Any]) -> Mapping[str, Any]:
+    """That of another input with their dimension, or else of the first fit."""
+    if not any(map(is_fit, params.values())):
+        return params
+    given = [*params.values(), *(fit.oldest for fit in params.values() if is_fit(fit))]
+    arrays = [value for value in reversed(given) if isinstance(value, xr.DataArray)]
+    labels = {name: array[name] for array in arrays for name in array.indexes}
+    return _with_groups_at(params, labels, "another input")
+
+
 def _with_numbers_in_place(
     model: Model, params: Mapping[str, Any], mistakes: Mistakes
 ) -> dict[str, Any]:
-    """The known parameters, with each name such as `onset_shape` moved into its distribution."""
+    """The known parameters. Each distribution is flat, and holds the names such as `onset_shape`."""
     known = {name: value for name, value in params.items() if name in model.parameter}
-    for name, value in params.items():
-        if name in model.parameter:
-            continue
-        owner, _, key = str(name).rpartition("_")
-        domain = model.parameter[owner].domain if owner in model.parameter else None
-        if not isinstance(domain, Distributions):
+    numbers: dict[str, dict[str, Any]] = {}
+    for name in (name for name in params if name not in known):
+        if found := owner_of(model, name):
+            numbers.setdefault(found[0], {})[found[1]] = params[name]
+        else:
             mistakes.add(unknown("parameter", name, model.parameter))
-            continue
-        with mistakes:
-            whole = known.get(owner, {})
-            if not isinstance(whole, Mapping):
-                family, numbers = distribution(owner, whole, domain)
-                whole = {"family": family} | numbers
-            known[owner] = {**whole, key: value}
+    for name in dict.fromkeys([*known, *numbers]):
+        if isinstance(domain := model.parameter[name].domain, Distributions):
+            whole, known[name] = known.get(name, {}), UNREADABLE
+            with mistakes:
+                known[name] = with_numbers(
+                    flattened(name, whole, domain), numbers.get(name, {}), domain
+                )
     return known

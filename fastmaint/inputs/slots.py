@@ -5,57 +5,89 @@ import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from fastmaint.distributions import CODES, declared
+from fastmaint.distributions import READINGS
+from fastmaint.distributions.family import Number
+from fastmaint.distributions.reading import KEY, known_keys, number_of, spellings_of
 from fastmaint.domains import Distributions, Options, Range, count_up_to
 from fastmaint.models.contract import Model, Parameter
-from fastmaint.models.units import PURE
+from fastmaint.models.units import PURE, RATE, TIME
 
 
 class Slot(NamedTuple):
     """One number among a model's inputs: a parameter, or a number of a distribution."""
 
     parameter: Parameter
-    row: int
+    row: int  # negative for a distribution's, which `lives.placed` moves to its family's rows
     domain: Range
 
 
-def extra_row(model: Model, name: str) -> int:
-    """Where a distribution's third number lies, if its family has one."""
-    names = [p.name for p in model.parameters if isinstance(p.domain, Distributions)]
-    return model.height + names.index(name)
+def owner_of(model: Model, name: object) -> tuple[str, str] | None:
+    """The distribution that a name such as `onset_1_shape` belongs to, and the rest of the name."""
+    owners = (p.name for p in model.parameters if isinstance(p.domain, Distributions))
+    for owner in sorted(owners, key=len, reverse=True):
+        key = str(name).removeprefix(f"{owner}_")
+        if key != name and name not in model.parameter and KEY.fullmatch(key):
+            return owner, key
+    return None
+
+
+def written_in(distribution: Any, key: str) -> Any:
+    """What a mapping has under a flat key, or None."""
+    first, _, rest = key.partition("_")
+    if not isinstance(distribution, Mapping):
+        return None
+    parts = distribution.get("parts")
+    if key not in distribution and first.isdecimal() and isinstance(parts, list | tuple):
+        return written_in(parts[int(first) - 1], rest) if 0 < int(first) <= len(parts) else None
+    return distribution.get(key)
+
+
+@functools.lru_cache(256)
+def described(whole: Parameter, key: str, number: Number) -> Parameter:
+    part = key.rpartition("_")[0].replace("_", ".")
+    meaning = f"{number.name} of {f'part {part} of ' if part else ''}the {whole.meaning}"
+    unit = whole.unit if number.has_unit else PURE
+    is_rate = number.name == "rate" and whole.unit == TIME
+    return dataclasses.replace(whole, meaning=meaning, unit=RATE if is_rate else unit)
 
 
 @functools.lru_cache(64)
-def numbers_of(model: Model, name: str, family: str) -> dict[str, Slot]:
-    """A distribution's slots, by the names of its family's numbers."""
-    whole, row, known, found = model.parameter[name], model.row[name], declared(family), {}
-    places = row + 1, row + 2, extra_row(model, name)
-    for number, place in zip((known.shape, known.scale, known.extra), places, strict=True):
-        if number:
-            meaning = f"{number.name} of the {whole.meaning}"
-            unit = whole.unit if number.has_unit else PURE
-            found[number.name] = Slot(
-                dataclasses.replace(whole, meaning=meaning, unit=unit), place, number.domain
-            )
-    return found
-
-
-def slots(model: Model, families: Mapping[str, Any]) -> dict[str, Slot]:
-    """By name. `families` holds `<parameter>_family` for each distribution that is given."""
+def plain_slots(model: Model) -> dict[str, Slot]:
     found: dict[str, Slot] = {}
     for parameter in model.parameters:
         name, row, domain = parameter.name, model.row[parameter.name], parameter.domain
-        family: Any = families.get(f"{name}_family")
-        if isinstance(domain, Distributions) and family in CODES:
-            found |= {
-                f"{name}_{key}": slot for key, slot in numbers_of(model, name, family).items()
-            }
-        elif isinstance(domain, Options):
+        if isinstance(domain, Options):
             found[name] = Slot(parameter, row, count_up_to(len(domain.names)))
         elif isinstance(domain, Range) and parameter.by_element != "must":
             found[name] = Slot(parameter, row, domain)
     return found
 
 
+def possible_slots(model: Model, prefix: str = "") -> dict[str, Slot]:
+    """Whatever the families are, with the widest domains. `prefix` is that of a part."""
+    found = dict(plain_slots(model))
+    for whole in model.parameters:
+        if isinstance(whole.domain, Distributions):
+            for word, number in known_keys(whole.domain).items():
+                slot = Slot(described(whole, prefix + word, number), -1, number.domain)
+                found.setdefault(f"{whole.name}_{prefix}{word}", slot)
+    return found
+
+
+def slot_named(
+    model: Model, name: object, recorded: Mapping[str, Any] | None = None
+) -> Slot | None:
+    """A result's attributes, as `recorded`, tell a number's family, and so its unit."""
+    owner, key = owner_of(model, name) or ("", "")
+    head, _, word = key.rpartition("_")
+    family = (recorded or {}).get(f"{str(name).rpartition('_')[0]}_family")
+    if owner and family in READINGS.names and word in spellings_of(family):
+        number = number_of(family, word)
+        return Slot(described(model.parameter[owner], key, number), -1, number.domain)
+    return possible_slots(model, head and f"{head}_").get(str(name))
+
+
 def slots_of(problem: Any) -> dict[str, Slot]:
-    return slots(problem.model, problem.inputs.fixed)
+    """In the order of the parameters."""
+    slots, row = plain_slots(problem.model) | problem.inputs.slots, problem.model.row
+    return dict(sorted(slots.items(), key=lambda item: row[item[1].parameter.name]))

@@ -213,7 +213,7 @@ class Model:
 
         return None if self.kernels else module_of(self.name, name)
 
-    def load(self, task: str = "evaluate") -> Any:
+    def load(self, task: str = "evaluate", irregular: bool = False) -> Any:
         from fastmaint.models.loading import kernels_of
 
-        return kernels_of(self, task)
+        return kernels_of(self, task, irregular)

@@ -26,8 +26,11 @@ def _solver(model: str) -> Entry:
     return drivers.pointwise(MODELS[model], module_of(model, "formulas").rates)
 
 
-def kernels_of(model: Model, task: str) -> Kernels:
-    """Without `solve`, the folder's `formulas.rates` serves; and without `optimize`, the general search."""
+def kernels_of(model: Model, task: str, irregular: bool) -> Kernels:
+    """Without `solve`, the folder's `formulas.rates` serves; and without `optimize`, the general search.
+
+    An `irregular` distribution takes the search of that name, which the others are spared compiling.
+    """
     if task == "transient":
         return Kernels(module_of(model.name, "transient").solve)
     if task == "simulate":
@@ -37,6 +40,6 @@ def kernels_of(model: Model, task: str) -> Kernels:
     solve = model.kernels(model) if model.kernels else _solver(model.name)
     if task != "optimize":
         return Kernels(solve)
-    if own := model.module("optimize"):
+    if own := (irregular and model.module("irregular")) or model.module("optimize"):
         return Kernels(solve, own.optimize, getattr(own, "callback", None))
     return nested_searches(model, solve)

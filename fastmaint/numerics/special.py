@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from fastmaint.compiler import Real, at_least, at_most, helper, inline, some, splat, where
-from fastmaint.numerics.elementary import exp, expm1, log, log1p
+from fastmaint.numerics.elementary import exp, expm1, lean_exp, log, log1p
 
 EPSILON = 2.0**-53
 STIRLING_FROM = 10  # where seven terms of his series reach 1e-16
@@ -26,6 +26,33 @@ MILLS = np.array([
     -1.6895078588786814e-07, -1.7716963082651302e-08, 2.3233082810126316e-08,
     3.314020668482012e-09, -1.9658975117262993e-09, -3.5573872689803867e-10,
 ])  # fmt: skip
+# Likewise Ein(x) / x in x - 1 up to x = 2, and from there x exp(x) E₁(x) in (x - 8) / (x + 4).
+EIN = np.array([
+    0.7965995992970532, -0.16447904046849546, 0.03235848163993752,
+    -0.005591349282806364, 0.0008443100637720361, -0.00011234069829942285,
+    1.3309895344252878e-05, -1.4183026120377211e-06, 1.3715309952436726e-07,
+    -1.2130522344521175e-08, 9.878672991635357e-10, -7.453112042445874e-11,
+    5.311049796414344e-12, -3.4843201912268345e-13,
+])  # fmt: skip
+E1 = np.array([
+    0.8982371140279927, 0.1262010393779265, -0.03245869810213352,
+    0.010778719502551453, -0.003786927542608658, 0.0014235698326596526,
+    -0.0005523808648975262, 0.00022162041129581626, -9.072047023140119e-05,
+    3.790297909509211e-05, -1.6045355203728176e-05, 6.892109506497656e-06,
+    -3.0198076999900286e-06, 1.3244866581422027e-06, -5.300343293381334e-07,
+    2.349706928184595e-07, -1.7114488895878212e-07, 7.793334600910808e-08,
+    1.3802257218254631e-08, -6.648003771819148e-09, -1.7620031896489535e-08,
+    8.156048114096942e-09,
+])  # fmt: skip
+
+
+@inline
+def _polynomial(coefficients: np.ndarray, t: Real) -> Real:
+    """Of an even number of coefficients, in two chains."""
+    t2, even, odd = t * t, splat(0.0), splat(0.0)
+    for k in range(len(coefficients) - 2, -1, -2):
+        even, odd = even * t2 + coefficients[k], odd * t2 + coefficients[k + 1]
+    return even + odd * t
 
 
 @inline
@@ -97,12 +124,21 @@ def gamma_fraction(a: Real, x: Real) -> Real:
 def mills_ratio(x: Real) -> Real:
     """The standard normal's upper tail over its density, for x >= 0."""
     scale = 1.0 / (x + 5.0)
-    t = 1.0 - 10.0 * scale
-    t2 = t * t
-    even, odd = splat(0.0), splat(0.0)
-    for k in range(len(MILLS) - 2, -1, -2):
-        even, odd = even * t2 + MILLS[k], odd * t2 + MILLS[k + 1]
-    return (even + odd * t) * scale
+    return _polynomial(MILLS, 1.0 - 10.0 * scale) * scale
+
+
+@helper
+def scaled_e1(x: Real) -> Real:
+    """exp(x) times the exponential integral E₁(x), for x > 0."""
+    value = splat(0.0)
+    if some(x < 2.0):
+        small = at_most(x, 2.0)
+        value = lean_exp(small) * (
+            small * _polynomial(EIN, small - 1.0) - np.euler_gamma - log(small)
+        )
+    if some(x >= 2.0):
+        value = where(x < 2.0, value, _polynomial(E1, 1.0 - 12.0 / (x + 4.0)) / x)
+    return value
 
 
 @helper
@@ -118,8 +154,11 @@ def normal_hazards(z: Real) -> tuple[Real, Real]:
     log_density, mills = -0.5 * z * z - HALF_LOG_2PI, mills_ratio(abs(z))
     density, late = exp(log_density), z > 0.0
     below = density * mills
-    logarithm = where(late, log_density + log(mills), log1p(-below))
-    return -logarithm, where(late, 1.0 / mills, density / (1.0 - below))
+    above = where(late, mills, 1.0 - below)  # over the density, if late
+    inverse = 1.0 / above
+    rounding = (1.0 - above - below) * inverse  # what it took from `above`
+    rest = where(late, log_density, rounding)
+    return -(log(above) + rest), where(late, inverse, density * inverse)
 
 
 def normal_quantile(chance: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from fastmaint import status
+from fastmaint.inputs.slots import owner_of
 from fastmaint.models.contract import Model
 from fastmaint.models.policies import is_endless
 from fastmaint.plot import canvas, words
@@ -91,7 +92,7 @@ def _recorded_params(point: xr.Dataset, model: Model) -> dict[str, Any]:
     return {
         str(name): {f"by_{model.sequence}": value} if isinstance(value, list) else value
         for name, value in (point.attrs | labels).items()
-        if name != "input" and {name, str(name).rpartition("_")[0]} & model.parameter.keys()
+        if name != "input" and (name in model.parameter or owner_of(model, name))
     }
 
 
@@ -118,7 +119,8 @@ def _around(point: xr.Dataset, progress: Progress) -> Plots:
         for name, (low, high) in chosen.items()
         if model.parameter[name].bounded and not hasattr(model.parameter[name].domain, "names")
     }
-    if not bounds or params.get("spacing") == "free":
+    # A result has only the digest of a tabulated distribution.
+    if not bounds or params.get("spacing") == "free" or "tabulated" in map(str, params.values()):
         return
     objective, units = point.attrs["objective"], findings.units_of(point)
     wide = near_optimal(model, params, NEAR, bounds=bounds, objective=objective)

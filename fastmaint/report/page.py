@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import functools
 import io
 import json
 import tomllib
@@ -14,8 +15,10 @@ import xarray as xr
 from fastmaint.analysis.base import notes_of
 from fastmaint.errors import InputError
 from fastmaint.extras import need
-from fastmaint.inputs.slots import slots
+from fastmaint.inputs.parameters import OLDEST
+from fastmaint.inputs.slots import slot_named
 from fastmaint.plot import canvas, words
+from fastmaint.plot.lifetimes import draw_curves
 from fastmaint.report.findings import WARNINGS, Findings, Plots, Rows, status_in_words, units_of
 from fastmaint.storage.export import check_targets
 from fastmaint.storage.progress import Progress, read_progress
@@ -44,7 +47,7 @@ def write_report(
         subtitle=f"{model.title}." if model else "",
         sentence=found.sentence,
         warnings=_warnings(result, progress.counts, found.flags),
-        pictures=list(_pictures(found.plots())),
+        pictures=list(_pictures([*found.plots(), *_fit_plots(store, result)])),
         table=found.table,
         inputs=_inputs(result, progress),
         provenance=_provenance(store, result, progress),
@@ -68,6 +71,16 @@ def _warnings(result: xr.Dataset, counts: dict[str, int], flags: list[str] | Non
     return [result.attrs["caution"], *told] if "caution" in result.attrs else told
 
 
+def _fit_plots(store: Store, result: xr.Dataset) -> Plots:
+    unit = result.attrs.get("time_unit", "time")
+    return [
+        functools.partial(
+            draw_curves, groups, what=words.plain(name), unit=unit if unit != "time" else ""
+        )
+        for name, groups in store.fits().items()
+    ]
+
+
 def _pictures(plots: Plots) -> Iterator[tuple[str, str]]:
     for draw in plots:
         figure = need("matplotlib.figure", "plot").Figure(figsize=(8, 4.2), layout="constrained")
@@ -80,19 +93,20 @@ def _pictures(plots: Plots) -> Iterator[tuple[str, str]]:
 
 def _inputs(result: xr.Dataset, progress: Progress) -> Rows:
     model, rows = canvas.model_of(result), [["Input", "Value", "Meaning"]]
-    known = slots(model, result.attrs) if model else {}
     for key, value in progress.plan.identity.items():
         name = key.removeprefix("uncertain_")
-        if value is None or key in NOT_INPUTS or key.startswith("units."):
+        if value is None or key in NOT_INPUTS or key.startswith("units.") or key.endswith(OLDEST):
             continue
         if key in result.coords and result[key].dtype.kind in "iuf" and result[key].ndim:
             ends = words.figure(result[key].min()), words.figure(result[key].max())
             value = f"{result[key].size:,} values from {ends[0]} to {ends[1]}"
+        elif key in result.coords and key.endswith("_family"):
+            value = words.listed(dict.fromkeys(result[key].to_numpy().ravel().tolist()))
         elif isinstance(value, list):
             between = " to " if key.startswith("bounds") else ", "
             value = between.join(map(words.figure, value[:30]))
         text = str(value) if isinstance(value, dict) else words.figure(value, 6).rsplit(" (", 1)[0]
-        if slot := known.get(name):
+        if slot := model and slot_named(model, name, result.attrs):
             attrs = {"units": slot.parameter.unit.format_map(units_of(result))}
             if unit := words.unit_of(xr.DataArray(attrs=attrs)):
                 text += f" {unit}" if key == name else f" ({unit})"

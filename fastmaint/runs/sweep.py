@@ -11,6 +11,7 @@ import xarray as xr
 from fastmaint import status
 from fastmaint.engine import dataset
 from fastmaint.engine.compute import compute, seconds_each
+from fastmaint.inputs.parameters import FORM
 from fastmaint.inputs.problem import Problem, part_of
 from fastmaint.models.policies import is_endless
 from fastmaint.runs.chunks import cut
@@ -149,7 +150,8 @@ def problem_identity(problem: Problem) -> dict[str, Any]:
     identity |= {"objective": problem.objective} | problem.inputs.fixed
     identity |= {f"bounds of {name}": list(pair) for name, pair in problem.bounds.items()}
     for item in problem.inputs.fields:
-        if item.dims:
+        # The families' names settle the forms.
+        if item.dims and item.name != item.parameter.name + FORM:
             identity[item.name] = f"{digest(item.data)} along {', '.join(item.dims)}"
     for name, labels in problem.coords.items():
         identity.setdefault(str(name), digest(labels.values))

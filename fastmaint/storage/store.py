@@ -42,6 +42,7 @@ TRIES, PAUSE = 10, 0.02  # of a commit that others disturb; seconds, which doubl
 # Commits of the files that belong to no chunk: the metadata and coordinates, and a reduced result.
 FRAME, FINAL = "frame", "final"
 # Keys of an identity that a store may lack. It is then taken to agree.
+FITS = "fits.json"  # among the inputs: the picture of each fit
 READS, SHAPES = "what the model's code reads", "the quantiles of the SciPy distributions"
 
 
@@ -256,6 +257,9 @@ class Store:
     def study_text(self) -> str:
         copies = (self.folder.read(f"{INPUTS}/study.{kind}") for kind in ("toml", "json"))
         return next(filter(None, copies), b"").decode(errors="replace")
+
+    def fits(self) -> dict[str, Any]:
+        return json.loads(self.folder.read(f"{INPUTS}/{FITS}") or b"{}")
 
     def open(self, lazy: bool = True) -> xr.Dataset:
         """The result in dask arrays; or, if not `lazy`, in arrays that are read as they are indexed."""

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from fastmaint.distributions.objects import is_fit
+from fastmaint.distributions.reading import DEEPEST
 from fastmaint.domains import Range
 from fastmaint.errors import InputError, Mistakes, shown
 from fastmaint.models.contract import Model
@@ -31,22 +33,36 @@ def read_parameters(model: Model, table: Mapping[str, Any], mistakes: Mistakes) 
                 del params[name]
                 raise InputError(f"{name} is under [parameters]; move it above the first table")
             varying = isinstance(value, Mapping) and "at" in value
-            if varying or (parameter and parameter.by_element == "must"):
+            if varying or is_fit(value) or (parameter and parameter.by_element == "must"):
                 params[name] = value
             elif isinstance(value, Mapping) and "family" in value:
-                params[name] = {key: values_of(f"{name}.{key}", v) for key, v in value.items()}
+                params[name] = _distribution(name, value)
             else:
                 domain = parameter.domain if parameter else None
                 params[name] = values_of(name, value, isinstance(domain, Range) and domain.whole)
     return params
 
 
-def _declared_points(table: Mapping[str, Any], depth: int = 2) -> int:
+def _distribution(name: str, table: Any, depth: int = DEEPEST) -> Any:
+    if not isinstance(table, Mapping):
+        return table
+    found = {
+        key: v if key == "parts" else values_of(f"{name}.{key}", v) for key, v in table.items()
+    }
+    if isinstance(parts := table.get("parts"), list) and depth:
+        found["parts"] = [
+            _distribution(f"{name}_{k}", p, depth - 1) for k, p in enumerate(parts, 1)
+        ]
+    return found
+
+
+def _declared_points(table: Mapping[str, Any], depth: int = 2 + DEEPEST) -> int:
     """The product of the axes' counts, known before any axis is made."""
     count = table.get("count")
     if isinstance(count, int) and 0 < count <= LONGEST_AXIS:
         return count
-    inner = [value for value in table.values() if isinstance(value, Mapping) and depth]
+    parts = table["parts"] if isinstance(table.get("parts"), list) else []
+    inner = [value for value in (*table.values(), *parts) if isinstance(value, Mapping) and depth]
     return math.prod(_declared_points(value, depth - 1) for value in inner[:200])
 
 

@@ -58,7 +58,8 @@ def analysis(study: Loaded, sampling: dict[str, Any] | None = None) -> Job:
     shared = {key: study.given(key) for key in Request._fields if key in task.keys}
     arguments = dict(study.table(schema.options_of(name), name)) if name in task.keys else {}
     if "uncertain" in task.keys:
-        arguments["uncertain"] = study.given("uncertain")
+        keys = ("uncertain", "correlations", "groups")
+        arguments |= {key: study.given(key) for key in keys if key in task.keys}
         arguments |= sampling or _sampling(study)
 
     def make(model: Any, params: Any) -> Job:
@@ -104,11 +105,13 @@ def _add_samples(study: Loaded) -> None:
     """For a sweep, uncertain inputs are one more axis."""
     sampling = _sampling(study)
     try:
-        spreads = uncertain.read_uncertain(study.model, study.given("uncertain"))
+        known = uncertain.read_uncertain(
+            study.model, *map(study.given, ("uncertain", "correlations"))
+        )
         count = sampling.get("samples", SWEEP_SAMPLES)
-        drawn = uncertain.draw(spreads, count, sampling["design"], sampling["seed"])
-        samples = uncertain.labelled(spreads, drawn, study.units)
-        study.params = uncertain.in_place_of(study.params, samples)
+        drawn = uncertain.draw(known, count, sampling["design"], sampling["seed"])
+        samples = uncertain.labelled(known, drawn, study.units)
+        study.params = uncertain.in_place_of(study.model, study.params, known, samples)
     except InputError as error:
         raise InputError(*study.mistakes.found, *error.mistakes) from None
 

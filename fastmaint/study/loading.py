@@ -14,8 +14,8 @@ from fastmaint import models
 from fastmaint.errors import InputError, Mistakes, shown
 from fastmaint.inputs.cases import as_table
 from fastmaint.models.contract import Model
-from fastmaint.study import axes, schema
-from fastmaint.tables import finder, text
+from fastmaint.study import axes, fits, schema
+from fastmaint.tables import finder, headers, text
 from fastmaint.tables.table import Table
 
 LARGEST_STUDY = 16 << 20
@@ -110,10 +110,10 @@ def _cases(keys: schema.Study, model: Model, folder: Path, files: dict[str, byte
             )
         files["cases.csv"] = keys.cases.to_csv().encode(errors="replace")
         return dataclasses.replace(as_table(keys.cases), decimal=keys.decimal)
-    path = folder / os.fspath(keys.cases)
-    path = path if os.path.exists(path) else Path(str(path).replace("\\", "/"))
+    path = text.located(folder, keys.cases)
     files[f"cases/{path.name}"] = data = text.read_bytes(path, finder.LARGEST_TABLE)
-    return finder.read_table(path.name, data, model, keys.sheet, keys.decimal, keys.encoding)
+    names = headers.column_names(model)
+    return finder.read_table(path.name, data, names, keys.sheet, keys.decimal, keys.encoding)
 
 
 def load(source: Source) -> Loaded:
@@ -127,6 +127,14 @@ def load(source: Source) -> Loaded:
     if keys is None or model is None:
         raise InputError(*mistakes.found)
     units = schema.validated(schema.Units, keys.units, "units", mistakes) or schema.Units()
+    try:
+        tables = {
+            key: fits.with_fits(model, getattr(keys, key), folder, files)
+            for key in ("parameters", "uncertain")
+        }
+    except InputError as error:
+        raise InputError(*mistakes.found, *error.mistakes) from None
+    keys = keys.model_copy(update={key: table for key, table in tables.items() if table})
     params = axes.read_parameters(model, keys.parameters, mistakes)
     if keys.cases is not None:
         try:

@@ -39,6 +39,15 @@ class Units(Keys):
     currency: Name = "currency"
 
 
+class Fit(Keys):
+    fit: Any
+    family: str | None = None
+    by: str | None = None
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: Encoding | None = None
+
+
 class Transient(Keys):
     times: Any
     start: str | None = None
@@ -113,7 +122,8 @@ def study_keys() -> type[Study]:
     own = [name for name, task in TASKS.items() if name in task.keys]
     sweeps = [name for name in own if "summary" in TASKS[name].keys]
     tables: dict[str, Any] = dict.fromkeys([*sweeps, *SAMPLED, *own], (dict[str, Any], {}))
-    tables |= dict.fromkeys(["summary", "cluster"], (dict[str, Any] | None, None))
+    tables |= dict.fromkeys(["groups", "summary", "cluster"], (dict[str, Any] | None, None))
+    tables["correlations"] = Any, None
     return pydantic.create_model("Study", __base__=Study, **tables)
 
 

@@ -2,7 +2,7 @@
 
 A new analysis is a module and a row here. The module holds the public function, under the task's name,
 and `prepare(request, **options)`, which checks its arguments and returns the job. A task that takes
-`uncertain` is given that too, and the keys of [sampling].
+`uncertain` is given that too, with `correlations` and the keys of [sampling].
 
 Code is named by its path within the package, so that a command imports only its own task's.
 """
@@ -26,7 +26,7 @@ class Task(NamedTuple):
     options: Mapping[str, tuple[Any, Any]] = {}  # each one's type and default, or ... for none
 
 
-SEARCH, SAMPLED = ("bounds", "objective"), ("uncertain", "sampling")
+SEARCH, SAMPLED = ("bounds", "objective"), ("uncertain", "sampling", "correlations")
 SWEEP = ("outputs", "summary", *SAMPLED)
 OF = {"of": (Literal["evaluate", "optimize"], "evaluate")}
 
@@ -36,11 +36,11 @@ TASKS = {
     "transient": Task((*SWEEP, "transient"), "sweeps:about_transient", "transient"),
     "simulate": Task((*SWEEP, "simulate"), "sweeps:about_evaluate", "simulate"),
     "sobol": Task(
-        ("outputs", "sobol", *SEARCH, *SAMPLED), "sensitivity:about_sensitivity", "pick_freeze",
+        ("outputs", "sobol", *SEARCH, *SAMPLED, "groups"), "sensitivity:about_sensitivity", "pick_freeze",
         module="analysis.sensitivity.sobol", options=OF | {"second_order": (bool, False)},
     ),
     "morris": Task(
-        ("outputs", "morris", *SEARCH, *SAMPLED), "sensitivity:about_sensitivity", "pick_freeze",
+        ("outputs", "morris", *SEARCH, *SAMPLED, "groups"), "sensitivity:about_sensitivity", "pick_freeze",
         module="analysis.sensitivity.morris", options=OF,
     ),
     "elasticities": Task(

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from fastmaint.errors import InputError, shown, unknown
-from fastmaint.models.contract import Model
 from fastmaint.tables import headers, pitfalls, text, workbooks
 from fastmaint.tables.table import Table
 
@@ -25,12 +24,13 @@ Rows = Iterable[Sequence[Any]]
 def read_table(
     name: str,
     data: bytes,
-    model: Model,
+    names: Iterable[str],
     sheet: str | None,
     decimal: str | None,
     encoding: str | None,
 ) -> Table:
-    known = {headers.squeezed(column) for column in headers.column_names(model)}
+    """`names` are those that its columns may have, by which the header is found."""
+    known = {headers.squeezed(column) for column in names}
     if data.startswith(workbooks.OLD_OR_ENCRYPTED):
         raise InputError(
             f"{name} is an .xls or a protected workbook; save it as plain .xlsx or CSV"

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from fastmaint.distributions import declared
+from fastmaint.distributions.reading import known_keys
 from fastmaint.domains import Distributions
 from fastmaint.models.contract import Model, Parameter
 
@@ -24,13 +24,13 @@ def squeezed(header: object) -> str:
 
 def column_names(model: Model) -> dict[str, Parameter]:
     """Each name that a column may have, with the parameter that it feeds."""
-    names = {}
+    names: dict[str, Parameter] = {}
     for parameter in (p for p in model.parameters if p.role != "option"):
-        names[parameter.name] = parameter
         if isinstance(parameter.domain, Distributions):
-            keys = ["family", *(k for f in parameter.domain.names for k in declared(f).numbers)]
-            names |= {f"{parameter.name}_{key}": parameter for key in keys}
-    return names
+            for part in ("",) if parameter.domain.signed else ("", "1_", "2_", "3_"):
+                keys = ["family", *known_keys(parameter.domain)]
+                names |= {f"{parameter.name}_{part}{key}": parameter for key in keys}
+    return names | {p.name: p for p in model.parameters if p.role != "option"}
 
 
 def nearly(header: object, names: Iterable[str], optional: Iterable[str]) -> str | None:

@@ -17,3 +17,11 @@ class Table:
     usual_point: bool = True  # whether 1.200 is 1.2 when nothing in the table says
     index: np.ndarray | None = None
     typed: bool = False  # numbers in text were typed cell by cell, and follow no one convention
+
+
+def is_blank(column: np.ndarray) -> np.ndarray:
+    if column.dtype != object:
+        return column != column
+    return np.array(
+        [cell is None or cell != cell or not str(cell).strip() for cell in column], bool
+    )

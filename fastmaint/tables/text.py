@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import logging
+import os
 from pathlib import Path
 
 from fastmaint.errors import InputError
@@ -16,6 +17,12 @@ _MARKS = (
 )
 
 log = logging.getLogger("fastmaint")
+
+
+def located(folder: Path, name: str | os.PathLike[str]) -> Path:
+    """A file that a study names, which may have been written on Windows."""
+    path = folder / os.fspath(name)
+    return path if os.path.exists(path) else Path(str(path).replace("\\", "/"))
 
 
 def read_bytes(path: Path, limit: int) -> bytes:

@@ -249,7 +249,7 @@ def test_samples_in_a_study_ignore_the_chunking(tmp_path, monkeypatch):
         ({"detection": [0.5, 80]}, "from 0 to 1"),
         ({"detection": [0.9, 0.5]}, "low < high"),
         ({"detection": 0.5}, "a range"),
-        ({"clock": [1, 2]}, "unknown number"),
+        ({"clock": [1, 2]}, "choices"),
         ({"onset_sigma": [1, 2]}, "a weibull takes"),
         ({"repair_cost": [1, 2]}, "several values too"),
     ],

@@ -10,9 +10,18 @@ from helpers import ROOT
 from fastmaint.compiler import WIDTH
 from fastmaint.compiler.jit import OPTIONS
 from fastmaint.compiler.lanes import load, splat, store
-from fastmaint.distributions import CODES, READINGS, TIMES, declared, formulas_of, life
+from fastmaint.distributions import (
+    CODES,
+    COMBINATIONS,
+    IRREGULAR,
+    READINGS,
+    TIMES,
+    declared,
+    formulas_of,
+    life,
+)
 from fastmaint.distributions.dispatch import load_family
-from fastmaint.distributions.reading import as_given
+from fastmaint.distributions.layout import as_given
 
 
 @numba.njit(**OPTIONS)
@@ -59,24 +68,28 @@ def test_across_both_tails(family, shape, way):
         np.testing.assert_allclose(found, np.array(exact, float), rtol=1e-11)
 
 
-@pytest.mark.parametrize("family", TIMES.names)
-def test_a_family_of_times_answers_every_question_that_has_no_default(family):
-    source = inspect.getsource(life).split("@question\ndef ")[1:]
+@pytest.mark.parametrize("module", [name for name in CODES if name != "normal"])
+def test_a_family_of_times_answers_every_question_that_has_no_default(module):
+    text = inspect.getsource(life)
+    if CODES[module] < IRREGULAR:
+        text = text.partition("# Only an irregular distribution is asked")[0]
+    source = text.split("@question\ndef ")[1:]
     needed = [part.partition("(")[0] for part in source if "raise NotImplementedError" in part]
     assert "uptime" in needed
-    assert [name for name in needed if not hasattr(formulas_of(CODES[family]), name)] == []
+    assert [name for name in needed if not hasattr(formulas_of(CODES[module]), name)] == []
 
 
 @pytest.mark.parametrize("family", READINGS.names)
 def test_its_quantile_undoes_its_distribution_function(family):
     numbers = dict(zip(declared(family).numbers, [1.7, 3.0, 0.8], strict=False))
-    chances, prepared = np.array([1e-9, 0.3, 0.999]), life.life_of({"family": family} | numbers)
+    chances = np.array([1e-9, 0.3, 0.999])
+    prepared = life.prepare(as_given("d", {"family": family} | numbers, READINGS))
     values = declared(family).quantile(chances, **numbers)
     np.testing.assert_allclose([life.cdf(prepared, x) for x in values], chances, rtol=1e-11)
 
 
-@pytest.mark.parametrize("family", READINGS.names)
+@pytest.mark.parametrize("family", [name for name in TIMES.names if name not in COMBINATIONS])
 def test_the_manual_lists_it_with_its_numbers(family):
-    lines = (ROOT / "docs/python.md").read_text().splitlines()
+    lines = (ROOT / "docs/lifetimes.md").read_text().splitlines()
     (row,) = [line for line in lines if line.startswith(f"| `{family}`")]
     assert all(f"`{name}`" in row for name in declared(family).numbers)

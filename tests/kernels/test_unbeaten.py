@@ -3,27 +3,55 @@
 FASTMAINT_TEST_SCALE=100 runs a hundred times as many, and with `-s` the counts are printed.
 """
 
+import functools
+import itertools
 import os
 
 import numpy as np
 import pytest
 import xarray as xr
-from scenarios import FAMILIES, SCENARIOS, drawn, part
+from scenarios import FAMILIES, FORMS, SCENARIOS, drawn, part
 
 import fastmaint as fm
 from fastmaint import status
-from fastmaint.distributions import declared
+from fastmaint.distributions import TIMES, declared, module_for
+from fastmaint.distributions.reading import flattened
 from fastmaint.models import MODELS
 
 pytestmark = pytest.mark.timeout(0 if "FASTMAINT_TEST_SCALE" in os.environ else 400)
 SCALE, INF = int(os.environ.get("FASTMAINT_TEST_SCALE", 1)), np.inf
 SIZES = dict.fromkeys(SCENARIOS, 32) | {"delay_time": 4, "sequential_inspection": 12}
+TIMED = ["age_replacement", "minimal_repair", "sequential_inspection", "delay_time"]
+SCALES = ("scale", "mean", "median", "sd", "location")
+# The manual's limits: a best period past what an object can tell; a long schedule across many jumps.
+MAY_BE_FLAGGED = [("minimal_repair", "scipy"), ("sequential_inspection", "histogram")]
 LADDER = [*range(1, 61), *np.geomspace(64, 1000, 16).round()]
 
 
+def leaves(life, start=0):
+    """Each plain distribution in it, as its failure-free time and its quantile function."""
+    start = start + life.get("location", 0)
+    numbers = {key: v for key, v in life.items() if key not in ("family", "location", "weight")}
+    if "parts" in life:
+        return [leaf for part in life["parts"] for leaf in leaves(part, start)]
+    if not isinstance(life["family"], str):
+        return [(start, lambda chance: life["scale"] * life["family"].ppf(chance))]
+    return [
+        (start, functools.partial(declared(module_for(life["family"], TIMES)).quantile, **numbers))
+    ]
+
+
 def typical(life):
-    numbers = {name: value for name, value in life.items() if name != "family"}
-    return declared(life["family"]).quantile(0.6, **numbers)
+    return functools.reduce(np.maximum, (start + quantile(0.6) for start, quantile in leaves(life)))
+
+
+def kinks(life, multiples):
+    """The intervals of which a multiple falls on the start or the end of any part."""
+    ends = [start + quantile(end) for start, quantile in leaves(life) for end in np.arange(2.0)]
+    ages = xr.concat([xr.DataArray(end) + 0 * typical(life) for end in ends], "trial")
+    return ages.where((ages > 0) & (ages < INF), INF) / xr.DataArray(
+        np.arange(1, multiples + 1), dims="near"
+    )
 
 
 def around(unit, low, high, size):
@@ -91,19 +119,40 @@ def tally(what, flags, beaten):
     print(f"\n{what}: {counts}; {np.sum(beaten)} beaten")
 
 
-@pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("model", SCENARIOS)
+def on_kinks(model, p):
+    if p is None:
+        return
+    if model == "delay_time":
+        yield {"periods": [*range(1, 13), INF], "interval": kinks(p["onset"], 6)}
+    elif model == "sequential_inspection":
+        yield {"inspections": [*LADDER, INF], "first_interval": kinks(p["lifetime"], 40)}
+    else:
+        yield {MODELS[model].decisions[0]: kinks(p["lifetime"], 1)}
+
+
+@pytest.mark.filterwarnings("ignore:divide by zero")
+@pytest.mark.parametrize(
+    ("model", "family"), [*itertools.product(SCENARIOS, FAMILIES), *itertools.product(TIMED, FORMS)]
+)
 def test_optimize(model, family):
     name, flags, beaten = MODELS[model].objectives[0], [], []
     for seed in range(SCALE):
         p = drawn(model, family, SIZES[model], seed)
         best, rival = fm.optimize(model, p), -INF
-        for policy in (*scans(model, p), *beside(model, best)):
+        for policy in (
+            *scans(model, p),
+            *beside(model, best),
+            *on_kinks(model, p if family in FORMS else None),
+        ):
             values = merits(model, p, policy)
             rival = np.maximum(rival, values.max([dim for dim in values.dims if dim != "case"]))
         flags.append(best.status)
         beaten.append(~(rival - MODELS[model].output[name].sign * best[name] <= slack(model, best)))
     tally(f"optimize {model} {family}", flags, beaten)
+    if (model, family) in MAY_BE_FLAGGED:
+        sure = np.less_equal(flags, status.NEVER)
+        flags, beaten = np.where(sure, flags, 0), sure & beaten
+        assert sure.mean() > 0.5
     assert not np.any(beaten), f"[seed, case]: {np.argwhere(beaten).tolist()}"
     assert np.max(flags) <= status.NEVER
 
@@ -132,7 +181,13 @@ def uncertain_around(p, rng):
     """Two or three of the inputs, each over up to a factor of ten."""
     numbers = {n: v for n, v in p.items() if isinstance(v, float) and v and "growth" not in n}
     lives = (n for n, v in p.items() if isinstance(v, dict))
-    scales = {f"{n}_{list(p[n])[-1]}": list(p[n].values())[-1] for n in lives}
+    flat = ((n, flattened(n, p[n], TIMES)) for n in lives)
+    scales = {
+        f"{n}_{key}": v
+        for n, own in flat
+        for key, v in list(own.items())[::-1]
+        if key.endswith(SCALES)
+    }
     for name in ("detection", "interval_cv"):
         numbers.pop(name, None)
     names = [*list(scales)[:1], *rng.choice(list(numbers), 2, replace=False).tolist()]
@@ -173,12 +228,18 @@ FAR_APART = {
 
 
 @pytest.mark.filterwarnings("ignore::fastmaint.AnalysisWarning")
-@pytest.mark.parametrize("model", SCENARIOS)
-def test_robust(model):
+@pytest.mark.parametrize(
+    ("model", "families"),
+    [*itertools.product(SCENARIOS, [FAMILIES]), *itertools.product(TIMED, [FORMS[2:] + FORMS[:2]])],
+)
+def test_robust(model, families):
     flags, beaten, sign = [], [], MODELS[model].output[MODELS[model].objectives[0]].sign
-    for seed in {*range(SCALE * (1 if model == "delay_time" else 2)), *FAR_APART.get(model, ())}:
+    for seed in {
+        *range(SCALE * (1 if model == "delay_time" else 2)),
+        *FAR_APART.get(model, ()) * (families == FAMILIES),
+    }:
         rng, samples = np.random.default_rng(seed), 8 if model == "delay_time" or seed % 2 else 80
-        one = part(drawn(model, FAMILIES[(seed + 1) % len(FAMILIES)], 1, seed), 0)
+        one = part(drawn(model, families[(seed + 1) % len(families)], 1, seed), 0)
         uncertain = uncertain_around(one, rng)
         found = fm.robust(model, one, uncertain, samples=samples)
         p = one | fm.sample(model, uncertain, samples)

@@ -9,7 +9,8 @@ from scipy import integrate, stats
 
 import fastmaint as fm
 from fastmaint.compiler.tiles import is_record
-from fastmaint.distributions.life import life_of, limited_mean
+from fastmaint.distributions.layout import as_given
+from fastmaint.distributions.life import life_of, limited_mean, prepare
 from fastmaint.distributions.panel_moments import on_panels
 from fastmaint.models import MODELS
 from fastmaint.models.age_replacement import formulas as age_replacement
@@ -32,7 +33,7 @@ def call(formula, model, params, **fixed):
             return fixed[name]
         given = params.get(name, getattr(MODELS[model].parameter.get(name), "default", None))
         if isinstance(given, dict):
-            return life_of(given)
+            return prepare(as_given(name, given, MODELS[model].parameter[name].domain))
         if is_record(kind):
             return kind(*(value(*field) for field in kind.__annotations__.items()))
         return float(given)
@@ -74,7 +75,7 @@ def test_age_replacement(change):
 )
 def test_minimal_repair(change):
     p = with_policy("minimal_repair") | change
-    assert_agree(call(minimal_repair.rates, "minimal_repair", p), "minimal_repair", p)
+    assert_agree(call(minimal_repair.rates, "minimal_repair", p)[0], "minimal_repair", p)
 
 
 def test_threshold_inspection():

@@ -8,12 +8,13 @@ from fastmaint.engine.what_if import value_of
 from fastmaint.errors import InputError
 from fastmaint.inputs.problem import Problem
 from fastmaint.inputs.slots import slots_of
+from fastmaint.inputs.uncertain import Uncertain
 from fastmaint.models.units import RATE, TIME
 
 
-def one_policy_problem(request: Request, spreads: base.Spreads | None = None) -> Problem:
+def one_policy_problem(request: Request, known: Uncertain | None = None) -> Problem:
     """A search whose policy is a few numbers, which can be tried at other values."""
-    problem = base.problem_for(request, "optimize", spreads)
+    problem = base.problem_for(request, "optimize", known)
     if not problem.bounds:
         raise InputError("every decision is given, so there is nothing to choose; leave one out")
     spacing = request.params.get("spacing", "") if "spacing" in problem.model.row else ""
@@ -34,4 +35,8 @@ def longest_time(problem: Problem) -> np.ndarray:
             with np.errstate(divide="ignore"):
                 times = value if slot.parameter.unit == TIME else 1 / value
             longest = np.fmax(longest, np.where(np.isfinite(times), times, 0))
+    for name, layouts in problem.inputs.layouts.items():
+        tables = [table for layout in layouts if layout for table in layout.tables.values()]
+        if tables and f"{name}_scale" not in problem.inputs.slots:
+            longest = np.fmax(longest, max(table.median for table in tables))
     return np.where(longest > 0, longest, 1.0)

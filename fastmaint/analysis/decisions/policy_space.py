@@ -13,8 +13,8 @@ import numpy as np
 
 from fastmaint.analysis.decisions.policy_problem import longest_time
 from fastmaint.analysis.decisions.scenarios import Scenarios
-from fastmaint.distributions import declared
-from fastmaint.domains import HUGE, TINY, Distributions
+from fastmaint.domains import HUGE, TINY
+from fastmaint.engine.what_if import quantiles_of
 from fastmaint.inputs.slots import slots_of
 
 # Around the scenarios' own optima; and how many more may follow.
@@ -60,16 +60,11 @@ class Axis(NamedTuple):
 
 def _quantiles(scenarios: Scenarios, unit: str) -> np.ndarray:
     """[chance, scenario of any distribution with this unit]."""
-    found, fixed = [np.empty((len(CHANCES), 0))], scenarios.problem.inputs.fixed
-    for p in scenarios.problem.model.parameters:
-        if isinstance(p.domain, Distributions) and p.unit == unit:
-            family = declared(fixed[f"{p.name}_family"])
-            found.append(
-                family.quantile(
-                    CHANCES, **{n: scenarios.value(f"{p.name}_{n}") for n in family.numbers}
-                )
-            )
-    return np.hstack(found)
+    found = [np.empty((len(CHANCES), 0))]
+    for name in scenarios.problem.inputs.layouts:
+        if scenarios.problem.model.parameter[name].unit == unit:
+            found += quantiles_of(scenarios.problem, name, CHANCES, scenarios.value)
+    return (joined := np.hstack(found))[:, ~np.isnan(joined[0])]
 
 
 def axes_of(scenarios: Scenarios) -> list[Axis]:

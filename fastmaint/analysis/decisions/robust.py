@@ -20,7 +20,7 @@ from fastmaint.errors import InputError, shown
 from fastmaint.inputs import values
 from fastmaint.inputs.cases import given
 from fastmaint.inputs.problem import Problem
-from fastmaint.inputs.uncertain import draw, read_uncertain, whole_number
+from fastmaint.inputs.uncertain import Uncertain, draw, read_uncertain, whole_number
 from fastmaint.models.contract import Model
 from fastmaint.models.policies import time_decision
 from fastmaint.runs.sweep import sign_of
@@ -33,7 +33,7 @@ BY_POLICY = ("policy",)
 @dataclasses.dataclass(frozen=True)
 class Robust(BlockAnalysis):
     task = "robust"
-    spreads: base.Spreads
+    uncertain: Uncertain
     sampling: Mapping[str, Any]
     drawn: Mapping[str, np.ndarray]
     current: Mapping[str, Any]
@@ -61,7 +61,7 @@ class Robust(BlockAnalysis):
             f"current_{n}": v if n == SCHEDULE else shown(v) for n, v in self.current.items()
         }
         held = base.held_settings(at_given_policy(self.problem), self.planned if current else {})
-        return {**self.sampling, **base.spread_settings(self.spreads), **current, **held}
+        return {**self.sampling, **self.uncertain.settings(), **current, **held}
 
     def labels(self) -> dict[str, Any]:
         labels: dict[Any, Any] = {"step": np.arange(STEPS)} if self.along else {}
@@ -201,15 +201,21 @@ def _outcomes(scenarios: Scenarios, choice: Choice) -> tuple[np.ndarray, np.ndar
 
 
 def prepare(
-    request: Request, uncertain: Any, current: Any, design: Any, seed: Any, samples: Any = SAMPLES
+    request: Request,
+    uncertain: Any,
+    current: Any,
+    design: Any,
+    seed: Any,
+    samples: Any = SAMPLES,
+    correlations: Any = None,
 ) -> Robust:
-    spreads = read_uncertain(models.find(request.model), uncertain)
-    problem = one_policy_problem(request, spreads)
-    drawn = draw(spreads, whole_number("samples", samples, 2, MOST_SAMPLES), design, seed)
+    known = read_uncertain(models.find(request.model), uncertain, correlations)
+    problem = one_policy_problem(request, known)
+    drawn = draw(known, whole_number("samples", samples, 2, MOST_SAMPLES), design, seed)
     sampling = {"samples": int(samples), "design": design, "seed": int(seed)}
-    planned = planned_for(problem, request.params, spreads)
+    planned = planned_for(problem, request.params, known.spreads)
     return Robust(
-        problem, request.units, spreads, sampling, drawn, _read_current(problem, current), planned
+        problem, request.units, known, sampling, drawn, _read_current(problem, current), planned
     )
 
 
@@ -244,6 +250,7 @@ def robust(
     samples: int = SAMPLES,
     design: str = "sobol",
     seed: int = 0,
+    correlations: Mapping[tuple[str, str], float] | None = None,
     cases: Any = None,
     bounds: base.Bounds | None = None,
     objective: str | None = None,
@@ -255,7 +262,7 @@ def robust(
     ----------
     model, params : str or Model, mapping
         As for `optimize`.
-    uncertain, samples, design, seed
+    uncertain, samples, design, seed, correlations
         As for `sample`: the inputs' ranges or distributions, and how scenarios are drawn from them.
     current : mapping, optional
         A value for each decision, or a `schedule`, as a policy to compare with. By default there is none.
@@ -280,7 +287,7 @@ def robust(
     array([0.42, 0.44])
     """
     request = Request(model, given(params, cases), bounds, objective)
-    job = prepare(request, uncertain, current, design, seed, samples)
+    job = prepare(request, uncertain, current, design, seed, samples, correlations)
     result, along = job.result(client), job.problem.model.sequence
     return (
         result.isel({along: slice(max(int(result[SCHEDULE].count(along).max()), 1))})

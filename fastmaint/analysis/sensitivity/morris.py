@@ -36,11 +36,16 @@ class Morris(pick_freeze.PickFreeze):
 
     def chances(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # A step of one size would miss an effect that repeats with it.
-        start, step = points[: len(self.spreads)], 0.25 + 0.5 * points[len(self.spreads) :]
+        start, step = points[: len(points) // 2], 0.25 + 0.5 * points[len(points) // 2 :]
         return start, (start + step) % 1
 
     def sums(self, values: np.ndarray, chances: tuple[np.ndarray, np.ndarray]) -> Arrays:
-        effects = (values[2:] - values[0]) / (chances[1] - chances[0])
+        moves = chances[1] - chances[0]
+        steps = [
+            moves[own][0] if own.sum() == 1 else abs(moves[own]).mean(axis=0)
+            for own in self.members
+        ]
+        effects = (values[2:] - values[0]) / steps
         terms = {"mu": effects, "size": abs(effects), "mu2": effects**2}
         return {name: term.sum(axis=1) for name, term in terms.items()}
 
@@ -48,6 +53,8 @@ class Morris(pick_freeze.PickFreeze):
         count = sums["count"].sum()
         mu = sums["mu"].sum(axis=0) / count
         sigma = np.sqrt(np.maximum(sums["mu2"].sum(axis=0) - count * mu**2, 0) / (count - 1))
+        # A group's inputs move in different directions, so its effects have a size but no sign.
+        mu, sigma = np.where(self.members.sum(axis=1) > 1, np.nan, [mu, sigma])
         size, half = pick_freeze.jackknife(lambda total: total["size"] / total["count"], sums)
         found = pick_freeze.interval("mu_star", size, half) | {"mu": mu, "sigma": sigma}
         enough = half.max() <= WIDEST * size.max()
@@ -68,6 +75,8 @@ def morris(
     samples: int = SAMPLES,
     seed: int = 0,
     outputs: Iterable[str] | None = None,
+    correlations: Mapping[tuple[str, str], float] | None = None,
+    groups: Mapping[str, Iterable[str]] | None = None,
     cases: Any = None,
     bounds: base.Bounds | None = None,
     objective: str | None = None,
@@ -79,11 +88,14 @@ def morris(
     ----------
     model, params, uncertain, task, samples, seed, outputs, cases, bounds, objective, client
         As for `sobol`, with far fewer samples by default.
+    correlations, groups : mapping, optional
+        As for `sobol`.
 
     Returns
     -------
     xarray.Dataset
-        `mu_star` with its 95% interval, `mu` and `sigma`, by `output` and `parameter`.
+        `mu_star` with its 95% interval, `mu` and `sigma`, by `output` and `parameter`. A group has
+        only the first.
 
     Examples
     --------
@@ -94,4 +106,6 @@ def morris(
     array([[3.02, 1.19]])
     """
     request = Request(model, given(params, cases), bounds, objective, outputs)
-    return Morris.prepare(request, uncertain, task, samples, seed).result(client)
+    return Morris.prepare(request, uncertain, task, samples, seed, correlations, groups).result(
+        client
+    )

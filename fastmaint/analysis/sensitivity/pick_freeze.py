@@ -1,4 +1,4 @@
-"""Pick-freeze designs, whose pairs of samples differ in one input: what Sobol and Morris share.
+"""Pick-freeze designs, whose pairs of samples differ in one input or one group: what Sobol and Morris share.
 
 A chunk leaves only sums, so memory does not grow with the number of samples.
 """
@@ -18,9 +18,10 @@ from fastmaint.analysis import base
 from fastmaint.analysis.base import BY_INPUT, BY_OUTPUT, Analysis, Answer, Request
 from fastmaint.engine.compute import seconds_each
 from fastmaint.engine.held_times import compute_holding, planned_for
+from fastmaint.inputs.dependence import Groups, factors_of
 from fastmaint.inputs.designs import SobolPoints, power_of_two
 from fastmaint.inputs.problem import Problem, part_of
-from fastmaint.inputs.uncertain import RANGES, SAMPLE, read_uncertain, whole_number
+from fastmaint.inputs.uncertain import SAMPLE, Uncertain, read_uncertain, whole_number
 from fastmaint.runs import chunks
 from fastmaint.runs.job import ReduceJob, status_counts
 from fastmaint.storage.chunk_grid import Arrays, Chunks, Region
@@ -35,7 +36,8 @@ SWING_TAIL = 0.05  # the quantile that stands for the low end of an input that h
 
 @dataclasses.dataclass(frozen=True)
 class PickFreeze(Analysis, ReduceJob):
-    spreads: base.Spreads
+    uncertain: Uncertain
+    factors: Groups  # what gets an index, with its inputs
     samples: int  # a power of two
     seed: int
     points: SobolPoints
@@ -43,16 +45,33 @@ class PickFreeze(Analysis, ReduceJob):
 
     @classmethod
     def prepare(
-        cls, request: Request, uncertain: Any, of: str, samples: Any, seed: Any, **own: Any
+        cls,
+        request: Request,
+        uncertain: Any,
+        of: str,
+        samples: Any,
+        seed: Any,
+        correlations: Any = None,
+        groups: Any = None,
+        **own: Any,
     ) -> Self:
-        spreads = read_uncertain(models.find(request.model), uncertain)
+        known = read_uncertain(models.find(request.model), uncertain, correlations)
+        spreads, factors = known.spreads, factors_of(list(known.spreads), known.dependent, groups)
         count = power_of_two(max(whole_number("samples", samples, 2, MOST_SAMPLES), GROUPS))
         seed = whole_number("seed", seed, 0, 2**53)
-        problem = base.problem_for(request, of, spreads)
+        problem = base.problem_for(request, of, known)
         points = SobolPoints(2 * len(spreads), count, seed)
         planned = planned_for(problem, request.params, spreads)
         return cls(
-            base.numbers_only(problem), request.units, spreads, count, seed, points, planned, **own
+            base.numbers_only(problem),
+            request.units,
+            known,
+            factors,
+            count,
+            seed,
+            points,
+            planned,
+            **own,
         )
 
     @abstractmethod
@@ -69,18 +88,30 @@ class PickFreeze(Analysis, ReduceJob):
 
     @property
     def designs(self) -> int:
-        return 2 + len(self.spreads)
+        return 2 + len(self.factors)
+
+    @property
+    def members(self) -> np.ndarray:
+        """[factor, input]: whether it belongs."""
+        return np.array(
+            [[name in own for name in self.uncertain.spreads] for own in self.factors.values()]
+        )
 
     def settings(self) -> dict[str, Any]:
         sampling = {"samples": self.samples, "seed": self.seed}
         return (
             sampling
-            | base.spread_settings(self.spreads)
+            | self.uncertain.settings()
+            | {
+                f"group {label}": ", ".join(own)
+                for label, own in self.factors.items()
+                if own != (label,)
+            }
             | base.held_settings(self.problem, self.planned)
         )
 
     def labels(self) -> dict[str, Any]:
-        return base.sensitivity_labels(self.problem, self.units, self.spreads)
+        return base.sensitivity_labels(self.problem, self.units, self.factors)
 
     def answers(self) -> dict[str, Answer]:
         swing = "value with this input {}, and the others at medians"
@@ -96,38 +127,48 @@ class PickFreeze(Analysis, ReduceJob):
         }
 
     def chunks(self) -> Chunks:
-        most = min(chunks.SECONDS / seconds_each(self.problem), MOST_VALUES / len(self.spreads))
+        most = min(
+            chunks.SECONDS / seconds_each(self.problem), MOST_VALUES / len(self.uncertain.spreads)
+        )
         step = min(1 << max(int(math.log2(most / self.designs)), 2), self.samples)
         sizes = self.problem.sizes
         return Chunks(sizes | {SAMPLE: self.samples}, dict.fromkeys(sizes, 1) | {SAMPLE: step})
 
     def _outputs_at(self, problem: Problem, inputs: np.ndarray) -> Arrays:
         lead = (None,) * len(problem.sizes)
-        given = {name: row.ravel()[lead] for name, row in zip(self.spreads, inputs, strict=True)}
+        given = {
+            name: row.ravel()[lead]
+            for name, row in zip(self.uncertain.spreads, inputs, strict=True)
+        }
         found = compute_holding(problem, given, self.planned, 1)
         return {name: values.reshape(inputs.shape[1:]) for name, values in found.items()}
 
     def _one_at_a_time(self, problem: Problem) -> Arrays:
-        """The medians; then each input at the low end of its range, or at 5%; then each one high."""
-        count = len(self.spreads)
-        inputs = np.empty((count, 1 + 2 * count))
-        for index, spread in enumerate(self.spreads.values()):
-            tail = 0.0 if spread.family in RANGES else SWING_TAIL
-            middle, low, high = spread.quantile(np.array([0.5, tail, 1 - tail]))
-            inputs[index] = middle
-            inputs[index, [1 + index, 1 + count + index]] = low, high
-        return self._outputs_at(problem, inputs)
+        """The medians; then each factor's inputs at the low ends of their ranges, or at 5%; then high."""
+        tied = {name for names in self.uncertain.dependent.values() for name in names}
+        spreads = self.uncertain.spreads.items()
+        tails = np.array(
+            [[0.0 if s.has_ends and n not in tied else SWING_TAIL] for n, s in spreads]
+        )
+        low, high = (np.where(self.members.T, end, 0.5) for end in (tails, 1 - tails))
+        return self._outputs_at(
+            problem, self._inputs_at(np.hstack([np.full_like(tails, 0.5), low, high]))
+        )
+
+    def _inputs_at(self, chances: np.ndarray) -> np.ndarray:
+        return np.array(list(self.uncertain.at(chances).values()))
 
     def compute(self, region: Region) -> Arrays:
-        problem, span, count = part_of(self.problem, region), region[SAMPLE], len(self.spreads)
+        problem, span, count = part_of(self.problem, region), region[SAMPLE], len(self.factors)
         size = span.stop - span.start
         chances = self.chances(self.points.block(span.start, size))
-        inputs = np.empty((count, self.designs, size))
-        for index, spread in enumerate(self.spreads.values()):
-            first, second = (spread.quantile(design[index]) for design in chances)
-            inputs[index, : 2 + count], inputs[index, 2 + count :] = first, second
-            inputs[index, [1, 2 + index]] = second
-            inputs[index, 2 + count + index : 3 + count + index] = first
+        inputs = np.empty((len(chances[0]), self.designs, size))
+        for own, first, second, factor in zip(
+            inputs, *map(self._inputs_at, chances), self.members.argmax(axis=0), strict=True
+        ):
+            own[: 2 + count], own[2 + count :] = first, second
+            own[[1, 2 + factor]] = second
+            own[2 + count + factor : 3 + count + factor] = first
         arrays, swings = self._outputs_at(problem, inputs), self._one_at_a_time(problem)
         part = {"statuses": np.array(status_counts(arrays["status"].max(axis=0)))}
         step = min(size, self.samples // GROUPS)
@@ -168,7 +209,7 @@ class PickFreeze(Analysis, ReduceJob):
                 total[group : group + len(part[key])] += part[key]
         for name in self.problem.outputs:
             sums = {k.partition("/")[2]: v for k, v in totals.items() if k.startswith(f"{name}/")}
-            swings, count = part[f"{name} swings"], len(self.spreads)
+            swings, count = part[f"{name} swings"], len(self.factors)
             with np.errstate(all="ignore"):
                 found = self._output(name, sums, float(part[f"{name} shift"]), totals["statuses"])
             low, high = swings[1 : 1 + count], swings[1 + count :]

@@ -27,7 +27,7 @@ class Sobol(pick_freeze.PickFreeze):
 
     @property
     def designs(self) -> int:
-        return 2 + len(self.spreads) * (2 if self.second_order else 1)
+        return 2 + len(self.factors) * (2 if self.second_order else 1)
 
     def settings(self) -> dict[str, Any]:
         return super().settings() | {"highest_order": 2 if self.second_order else 1}
@@ -46,10 +46,10 @@ class Sobol(pick_freeze.PickFreeze):
         return pick_freeze.interval_answers(own) | super().answers()
 
     def chances(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return points[: len(self.spreads)], points[len(self.spreads) :]
+        return points[: len(points) // 2], points[len(points) // 2 :]
 
     def sums(self, values: np.ndarray, chances: tuple[np.ndarray, np.ndarray]) -> Arrays:
-        count = len(self.spreads)
+        count = len(self.factors)
         change = values[2 : 2 + count] - values[0]
         sums = {
             "change": change.sum(axis=1),
@@ -94,6 +94,8 @@ def sobol(
     seed: int = 0,
     outputs: Iterable[str] | None = None,
     second_order: bool = False,
+    correlations: Mapping[tuple[str, str], float] | None = None,
+    groups: Mapping[str, Iterable[str]] | None = None,
     cases: Any = None,
     bounds: base.Bounds | None = None,
     objective: str | None = None,
@@ -106,7 +108,7 @@ def sobol(
     model, params : str or Model, mapping
         As for `evaluate`.
     uncertain : mapping
-        A range (low, high) or a distribution for each input, in place of its value in `params`.
+        As for `sample`: what is known of each input, in place of its value in `params`.
     task : {"evaluate", "optimize"}
         Whether the outputs are those of the given policy, or of each sample's best policy.
     samples, seed : int
@@ -115,6 +117,10 @@ def sobol(
         By default the objective, and the decisions that are chosen.
     second_order : bool
         Whether to add the share of each pair of inputs, at about twice the cost.
+    correlations : mapping, optional
+        As for `sample`. Inputs that depend on one another get one index, as a fit's numbers do.
+    groups : mapping, optional
+        From a name to some of the inputs, which get one index together. By default each has its own.
     cases, bounds, objective : optional
         As for `optimize`.
     client : distributed.Client, optional
@@ -135,5 +141,14 @@ def sobol(
     array([[0.87, 0.13]])
     """
     request = Request(model, given(params, cases), bounds, objective, outputs)
-    job = Sobol.prepare(request, uncertain, task, samples, seed, second_order=bool(second_order))
+    job = Sobol.prepare(
+        request,
+        uncertain,
+        task,
+        samples,
+        seed,
+        correlations,
+        groups,
+        second_order=bool(second_order),
+    )
     return job.result(client)

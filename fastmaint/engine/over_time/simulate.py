@@ -168,6 +168,14 @@ def _table(model: Model, problem: Problem, levels: np.ndarray) -> np.ndarray:
             for row, level in enumerate(levels, first):
                 lines.append((kernel.QUANTILE, *kernel.Quantile(index, row, level), 0, 0))
     prices = [model.row[p.name] for p in model.parameters if p.role == "price"]
+    # Nor may the random numbers depend on where in memory a table lies.
+    prices += [
+        row
+        for own in problem.inputs.layouts.values()
+        for layout in own
+        if layout
+        for row in layout.tables
+    ]
     return np.array(lines + [(kernel.PRICE, row, 0, 0, 0, 0) for row in prices], float)
 
 

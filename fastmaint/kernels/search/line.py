@@ -26,8 +26,8 @@ from .refine import refine_peaks
 from .roughness import assess
 from .scan import note_samples, scan_down, take_sample
 from .state import (
+    KINKED,
     ROUGH,
-    SMOOTH,
     Best,
     Line,
     Scan,
@@ -52,7 +52,8 @@ def _number_at(state: State, point: int, index: int) -> float:
         return bounds(state.trial.context, state.line.number_row)[1]
     if peak.kind != INSIDE:
         return scan.high if peak.kind == TOP_EDGE else scan.low
-    shift = 0.0 if state.line.texture == ROUGH or scan.surprise else vertex(peak)[0]
+    pointed = state.line.texture == KINKED or state.line.texture == ROUGH or scan.surprise > 0.0
+    shift = 0.0 if pointed else vertex(peak)[0]
     place = peak.place + shift if peak.left < peak.place + shift < peak.right else peak.place
     return from_scale(state.ranges[point], place)
 
@@ -75,7 +76,7 @@ def _choose(state: State, point: int, best: Cursor) -> None:
     floor, context = floor_of(state, point), state.trial.context
     index, moves = first_of_best(peaks, size, floor, 0), is_free(context, line.number_row)
     best.trouble = max(best.trouble, scan.trouble)
-    margin = 0.0 if best.status == status.OK and line.texture == SMOOTH else line.tie
+    margin = 0.0 if best.status == status.OK and line.texture <= KINKED else line.tie
     if index < 0 or (line.local and tie_floor(scan.highest, margin) <= best.value):
         return
     low, high = bounds(context, line.number_row) if moves else (0.0, 0.0)
@@ -174,7 +175,7 @@ def _search(search: Search) -> None:
     for point in range(n):
         if best[point].open:
             _choose(state, point, best[point])
-            if line.texture != SMOOTH and len(watch):
+            if line.texture > KINKED and len(watch):
                 assess(state, point, watch, best[point])
 
 

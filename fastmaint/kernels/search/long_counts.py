@@ -75,7 +75,8 @@ def search_long(rival: Search, tie: float, with_limit: bool) -> None:
     for point in range(batch.n):
         best[point].least, best[point].most = LONG, LONG + with_limit
         best[point].count, best[point].far, last.x[-1, point] = 0.0, 0.0, best[point].value
-    run(Search(context.callback, batch, Line(*line[:3], tie, False, True, *line[6:]), ranges, best))
+    estimates = Line(*line[:3], tie, False, True, line.largest, False, SMOOTH)
+    run(Search(context.callback, batch, estimates, ranges, best))
     for point in range(TILE):
         best[point].open *= point < batch.n and best[point].count > 0.0
         last.x[line.count_row, point] = LONG * best[point].open
@@ -111,7 +112,7 @@ def climb(search: Search) -> None:
     """From each open scenario's count and number, go on to the best policy nearby."""
     solve, batch, line, ranges, best = search
     context, near, before = batch.context, new_tile(ScanRange), new_tile(Best)
-    closer = Search(solve, batch, Line(*line[:-2], True, SMOOTH), near, best)
+    closer = Search(solve, batch, Line(*line[:-2], True, line.texture), near, best)
     low, high = count_range(context, line)
     moves = is_free(context, line.number_row)
     for at in range(0, TILE, WIDTH):

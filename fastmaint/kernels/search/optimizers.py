@@ -52,9 +52,17 @@ def _nothing(batch: Batch, tile: Tile) -> None:
 
 
 def one_search(
-    model: Declared, module: str, line: Line, scan_range: Any = None, known: Any = None
+    model: Declared,
+    module: str,
+    line: Line,
+    scan_range: Any = None,
+    known: Any = None,
+    rest: Formula = run,
 ) -> Entry:
-    """For a model that one search settles. Its formulas give a `ScanRange`, and perhaps a `Known`."""
+    """For a model that one search settles. Its formulas give a `ScanRange`, and perhaps a `Known`.
+
+    `rest` settles the scenarios that are not known.
+    """
     set_ranges, set_known = (into_tile(model, f) if f else _nothing for f in (scan_range, known))
     has_known, row = known is not None, line.number_row
 
@@ -73,7 +81,7 @@ def one_search(
                     best.number = 1.0
         if any_open(search):
             set_ranges(search.batch, search.ranges)
-            run(search)
+            rest(search)
         if context.wanted:
             finish(search)
         else:

@@ -10,7 +10,7 @@ from fastmaint.compiler.tiles import TILE, new_tile, read, vector, write
 from fastmaint.kernels.interface import Batch, call_solver
 from .peaks import drop_hopeless, most_promising, narrow, next_place, reassess
 from .roughness import watch_peak
-from .state import ROUGH, SMOOTH, ScanRange, State, floor_of, from_scale
+from .state import KINKED, ROUGH, SMOOTH, ScanRange, State, floor_of, from_scale
 
 ROUNDS_A_PEAK = 5  # of those that there is room for; a smooth one takes under ten
 EDGE_GRAIN, ROUNDS_AN_EDGE = 1e-14, 100
@@ -21,6 +21,8 @@ def _least_distance(state: State, point: int) -> float:
     """Samples closer than this differ by little more than the objective's noise."""
     if state.line.texture == ROUGH:
         return EDGE_GRAIN
+    if state.line.texture == KINKED:
+        return 0.1 * state.line.tie
     return 0.5 * state.scans[point].stride * math.sqrt(state.line.tie)
 
 
@@ -60,7 +62,7 @@ def _take_in(state: State, point: int, slot: int, place: float) -> None:
             for term in range(len(state.terms)):
                 rate = state.trial.out[peak.column, state.terms[term], slot]
                 value += state.weights[term, point] * rate
-            if state.line.texture != SMOOTH:
+            if state.line.texture > KINKED:
                 watch_peak(scan, peak, place, value)
             narrow(peak, place, value if value < math.inf else -math.inf)
             reassess(peak, step, grain)

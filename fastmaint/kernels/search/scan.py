@@ -21,7 +21,7 @@ from fastmaint.compiler.tiles import TILE, Tile, vector
 from fastmaint.kernels.interface import bounds, call_solver
 from .peaks import FAR, INSIDE, LOW_EDGE, TOP_EDGE, drop_hopeless
 from .roughness import WINDOW, watch_sample
-from .state import SMOOTH, State, floor_of, from_scale, tie_floor, to_scale
+from .state import KINKED, State, floor_of, from_scale, tie_floor, to_scale
 
 # Counts whose values differ by less than this share of their bend may cross between two samples.
 CLOSE = 0.03
@@ -221,7 +221,7 @@ def scan_down(state: State, best: Tile) -> np.ndarray:
         take_sample(state, samples[AT_UPPER_BOUND])
     for point in range(n):
         x[row, point], scans[point].most = 1.0, most[point]
-    watched = state.line.texture != SMOOTH
+    watched = state.line.texture > KINKED
     recent = np.empty((WINDOW * watched, height, TILE))
     watch = np.full((2 * watched, int(steps + 1), TILE), -math.inf)
     while going:

@@ -14,8 +14,9 @@ from fastmaint.numerics.elementary import expm1
 TIE = 1e-11  # a hundredth of a closed form's stated accuracy, and well above its rounding
 
 
-# What to expect of an objective: no steps or kinks; perhaps some, to be watched for; or many.
-SMOOTH, UNKNOWN, ROUGH = range(3)
+# What to expect of an objective: no steps or kinks; kinks, which the scan parts; perhaps either, to be
+# watched for; or many.
+SMOOTH, KINKED, UNKNOWN, ROUGH = range(4)
 
 
 class Line(NamedTuple):

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from fastmaint.models.shared.cautions import Points, worst
+from fastmaint.models.shared.cautions import Points, to_searches, worst
 
-TASKS = ("optimize",)
+applies = to_searches
 IDLE = 0.5  # an availability
 
 

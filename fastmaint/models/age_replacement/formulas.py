@@ -10,9 +10,9 @@ import math
 from typing import NamedTuple
 
 from fastmaint.compiler import Real, formula, some, where
+from fastmaint.distributions.discounting import discounted_failure
 from fastmaint.distributions.life import Life, cumulative_hazard, uptime
 from fastmaint.numerics.elementary import decay
-from .discounting import discounted_failure
 
 NO_DISCOUNT = 1e-100  # over a typical life
 
@@ -41,7 +41,9 @@ def rates(
     frequencies = weights = kept / cycle, failed / cycle
     discounted = discount_rate * lifetime.scale > NO_DISCOUNT
     if wants_failure_weight and some(discounted):
-        failure, time = discounted_failure(lifetime, age, discount_rate, failed, discounted)
+        failure, time = discounted_failure(
+            lifetime, age, discount_rate, failed, working, discounted
+        )
         planned = kept * decay(discount_rate * age)[0]
         time += kept * present_length(age, discount_rate)
         time += failure * present_length(repair_time, discount_rate)

@@ -6,26 +6,40 @@ stationary at
 
     G = h (B D + C) - B Φ = a,    with B = b (1 - δ tₚ) + a δ (t_f - tₚ) and C = b tₚ - a (t_f - tₚ).
 
-G' is h' (B D + C). So if the hazard h starts at 0, rises and turns down once at most, G crosses a
-upwards at most once, and the only rival to that age is the upper limit. If h never rises, the best
-age is at one of the two limits.
+G' is h' (B D + C). So if the hazard h rises, and turns down once at most, G crosses a upwards at most
+once, and the only rival to that age is the upper limit. If h never rises, the best age is at one of the
+two limits.
 """
 
 import math
 from typing import NamedTuple
 
 from fastmaint.compiler import Mask, Real, at_least, at_most, formula, helper, some, splat, where
-from fastmaint.distributions.life import Life, hazards_at_log, log_support, traits, uptime
+from fastmaint.distributions.discounting import (
+    FAIR,
+    MOST_DISCOUNT,
+    ROUGH,
+    by_one_rule,
+    discounted_failure,
+)
+from fastmaint.distributions.life import (
+    Life,
+    hazards_at_log,
+    is_regular,
+    log_support,
+    traits,
+    uptime,
+)
 from fastmaint.kernels.interface import Context, bounds
 from fastmaint.kernels.search.optimizers import Known, one_search
 from fastmaint.kernels.search.state import Line, ScanRange
 from fastmaint.models.shared.ageing import FLOOR, scan_by_age
 from fastmaint.numerics.elementary import decay, exp, log
 from .declaration import MODEL
-from .discounting import FAIR, MOST_DISCOUNT, ROUGH, by_one_rule, discounted_failure
 from .formulas import NO_DISCOUNT, present_length
 
 X, R = MODEL.rows()
+LINE = Line(-1, X.age, len(R))
 MOST_STEPS, ROUGH_STEPS = 30, 4
 # After a step this small, in widths, the error is its square: exact, with a discount, and roughly.
 SETTLED, NEARLY, ROUGHLY = 1e-6, 1e-3, 0.7
@@ -37,6 +51,14 @@ AT_PEAK, SHORT_OF = 0.01, 0.99  # a bracket around the hazard's peak, in widths;
 # Ties, and ages next to a limit, are left to the search.
 CLEAR_GAIN, CLEAR_OF_BOUND, CLEAR_OF_FLOOR, WELL_INSIDE = 1e-9, 1.001, 10.0, 1e-3
 TOP_DEPTH, LOG_LONGEST = 30.0, 80.0  # of a scan: no gain beyond the first beats a tie
+
+
+class Terms(NamedTuple):
+    preventive_time: Real
+    repair_time: Real
+    discount_rate: Real
+    preventive_cost: Real
+    failure_cost: Real
 
 
 class Ratio(NamedTuple):
@@ -58,7 +80,7 @@ class Cycle(NamedTuple):
 
 
 @formula
-def _cost(ratio: Ratio, failure: Real, time: Real) -> Real:
+def cost(ratio: Ratio, failure: Real, time: Real) -> Real:
     a, b, pause, longer, rate = ratio
     return (a + b * failure - a * rate * time) / (
         pause + longer * failure + (1.0 - rate * pause) * time
@@ -78,15 +100,21 @@ def _cycle(life: Life, y: Real, rate: Real, going: Mask, purpose: int) -> Cycle:
         (factor, lost), unsure = splat((0.0, 0.0)), discounted
         if purpose != TO_COMPARE:
             power, rule = at_least(pace * alive / failure, 1.0), FAIR if purpose else ROUGH
-            chance, factor, lost = by_one_rule(life, age, rate, power, rule)
+            chance, _, factor, lost = by_one_rule(life, age, rate, power, rule)
             fair = abs(chance - failure) < FAIR_ERROR * at_most(slope + pace, 1.0) * failure
             unsure &= ~(fair & (rate * age <= MOST_DISCOUNT)) & (purpose == TO_SETTLE)
         if some(unsure):
-            exact = discounted_failure(life, age, rate, failure, unsure)
+            working = uptime(life, age, cumulative, alive)
+            exact = discounted_failure(life, age, rate, failure, working, unsure)
             factor, lost = where(unsure, exact, (factor, lost))
         found = factor, lost + alive * present_length(age, rate)
         failure, time = where(discounted, found, (failure, time))
     return Cycle(failure, time, pace / age, slope + pace, cumulative + rate * age)
+
+
+@formula
+def _is_early(ratio: Ratio, cycle: Cycle, g: Real) -> Mask:
+    return (g < ratio.a) & ((cycle.bend > 0.0) | (cycle.hazard == 0.0))
 
 
 @formula
@@ -97,7 +125,7 @@ def _newton(ratio: Ratio, cycle: Cycle, width: Real) -> tuple[Real, Real, Mask]:
     gross = cycle.hazard * (B * cycle.time + (b * pause - a * longer))
     g = gross - B * cycle.failure
     usable = (g > CANCELLED * gross) & (gross > 0.0) & (cycle.bend > CANCELLED)
-    blind = where((g < a) & (cycle.bend > 0.0), width, -width)
+    blind = where(_is_early(ratio, cycle, g), width, -width)
     step = where(usable, log(a / g) * g / (gross * cycle.bend), blind)
     return g, at_most(at_least(step, -LONGEST_STEP_DOWN), 2.0 * width), usable
 
@@ -123,7 +151,7 @@ def _crossing(life: Life, ratio: Ratio, going: Mask) -> tuple[Real, Cycle]:
             break
         cycle = _cycle(life, y, ratio.rate, going, TO_SETTLE)
         (g, step, usable), there = _newton(ratio, cycle, width), where(going, cycle, there)
-        early, highest = (g < ratio.a) & (cycle.bend > 0.0), at_least(highest, g)
+        early, highest = _is_early(ratio, cycle, g), at_least(highest, g)
         low, high = where(early, (y, high), (low, y))
         none = (
             (high - low < AT_PEAK * width)
@@ -134,6 +162,8 @@ def _crossing(life: Life, ratio: Ratio, going: Mask) -> tuple[Real, Cycle]:
         # The step before shows how fast they shrink: the next would be step³ / before².
         quick = abs(step * step * step) < FAIR_ERROR * width * before * before
         settled = usable & ((abs(step) < small) | (quick & (abs(step) < 10.0 * small)))
+        if not is_regular(life):  # beside a kink, a small step need not mean that G is near a
+            settled &= abs(g - ratio.a) < NEARLY * ratio.a
         before = 0.0 * before
         found = where(going & settled, y + step, where(going & none, math.inf, found))
         going &= ~settled & ~none & (y < LATEST)
@@ -144,10 +174,11 @@ def _crossing(life: Life, ratio: Ratio, going: Mask) -> tuple[Real, Cycle]:
 
 
 @formula
-def _ratio(
-    preventive_time: Real, repair_time: Real, rate: Real, preventive_cost: Real, failure_cost: Real
-) -> Ratio:
-    pause, stop = preventive_time, repair_time
+def ratio_of(life: Life, terms: Terms, context: Context) -> Ratio:
+    pause, stop, rate, preventive_cost, failure_cost = terms
+    if context.objective[0] == R.availability:
+        return splat(Ratio(pause, stop - pause, pause, stop - pause, 0.0))
+    rate = where(rate * life.scale > NO_DISCOUNT, rate, 0.0)
     if some((rate > 0.0) & (pause + stop > 0.0)):
         lengths = present_length(pause, rate), present_length(stop, rate)
         pause, stop = where(rate > 0.0, lengths, (pause, stop))
@@ -155,21 +186,9 @@ def _ratio(
 
 
 @formula
-def _stationary_age(
-    lifetime: Life,
-    preventive_time: Real,
-    repair_time: Real,
-    discount_rate: Real,
-    preventive_cost: Real,
-    failure_cost: Real,
-    context: Context,
-) -> Known:
+def stationary_age(lifetime: Life, terms: Terms, context: Context) -> Known:
     priced, (bottom, top) = context.objective[0] != R.availability, bounds(context, X.age)
-    longer, form = repair_time - preventive_time, traits(lifetime)
-    ratio = splat(Ratio(preventive_time, longer, preventive_time, longer, 0.0))
-    if priced:
-        rate = where(discount_rate * lifetime.scale > NO_DISCOUNT, discount_rate, 0.0)
-        ratio = _ratio(preventive_time, repair_time, rate, preventive_cost, failure_cost)
+    form, ratio = traits(lifetime), ratio_of(lifetime, terms, context)
     a, b, pause, longer, rate = ratio
     plain = (a > 0.0) & (b > 0.0) & (b * (1.0 - rate * pause) + a * rate * longer > 0.0)
     y, cycle = _crossing(lifetime, ratio, plain & form.humped)
@@ -179,12 +198,13 @@ def _stationary_age(
     # A failure that is no dearer and no shorter than a planned stop is never worth avoiding.
     never = (y == math.inf) | ((a > 0.0) & (b <= 0.0) & (longer >= 0.0))
     wins = inside & form.rising & (cycle.bend * decay(cycle.depth)[0] > WELL_INSIDE)
-    contested = (inside & ~wins) | (plain & ~form.humped) | ((a > 0.0) & ~plain & ~never)
+    ageless = plain & ~form.humped & is_regular(lifetime)
+    contested = (inside & ~wins) | ageless | ((a > 0.0) & ~plain & ~never & is_regular(lifetime))
     if some(contested):
         cycle = _cycle(lifetime, where(inside, y, 0.0), rate, contested & inside, TO_COMPARE)
-        own = where(inside, _cost(ratio, cycle.failure, cycle.time), a / pause)
+        own = where(inside, cost(ratio, cycle.failure, cycle.time), a / pause)
         end = _cycle(lifetime, splat(log(top / lifetime.scale)), rate, contested, TO_COMPARE)
-        rival = where(end.time < math.inf, _cost(ratio, end.failure, end.time), 0.0)
+        rival = where(end.time < math.inf, cost(ratio, end.failure, end.time), 0.0)
         # For availability these are the shares of time down, whose gain counts against nearly 1.
         gain = CLEAR_GAIN * where(priced, rival, 1.0)
         wins |= inside & (own < rival - gain)
@@ -201,4 +221,4 @@ def _scan_range(lifetime: Life, preventive_time: Real, context: Context) -> Scan
     return scan_by_age(lifetime, top, may_stop)
 
 
-optimize = one_search(MODEL, __name__, Line(-1, X.age, len(R)), _scan_range, _stationary_age)
+optimize = one_search(MODEL, __name__, LINE, _scan_range, stationary_age)

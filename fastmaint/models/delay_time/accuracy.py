@@ -8,10 +8,11 @@ import numpy as np
 from fastmaint.compiler import Cursor, allocator, formula, helper, inline
 from fastmaint.distributions.life import (
     Life,
+    is_regular,
     life_at,
     log_support,
-    log_width,
     mean,
+    outline,
     survival,
     traits,
 )
@@ -31,6 +32,7 @@ RELATIVE, ERRATIC, ABSOLUTE = 5e-7, 1e-8, 1e-11
 RESOLVED, FIRST_WIDTH = 2.5, 3.0
 AMPLE_DELAY = 0.5  # up to this, or up to 1 of both, a single mesh has erred by under 1e-7
 SMOOTH_DOUBT, STEEP_DOUBT = 2e-3, 2e-2  # otherwise, by under `UNLUCKY` times these
+BLUR = 1e-3  # of the defects in a panel
 UNLUCKY = 10.0  # an error over the gap between two meshes, where they agree by chance
 # A second or two, and some tens of megabytes.
 FEW_PANELS, MOST_PANELS, MOST_PAIRS = 1e4, 2.0**19, 4e8
@@ -79,10 +81,9 @@ def unit_of(inputs: Cursor) -> Unit:
     return Unit(onset, delay, inputs.detection, inputs.clock == AGE)
 
 
-@formula
+@helper
 def spread(life: Life) -> float:
-    """Roughly the time over which the density changes, away from 0."""
-    return life.scale * min(log_width(life), 1.0)
+    return outline(life).spread
 
 
 @helper
@@ -114,6 +115,19 @@ def first_doubt(unit: Unit, width: float) -> float:
     return SMOOTH_DOUBT if smooth else STEEP_DOUBT
 
 
+@helper
+def blur_at(unit: Unit, width: float) -> float:
+    """The events that a mesh may misplace around a kink, however few there are and whatever meshes agree."""
+    onset, delay = outline(unit.onset), outline(unit.delay)
+    unresolved = min(width / (RESOLVED * min(onset.spread, delay.spread)), 1.0)
+    return (
+        BLUR
+        * (onset.last_kink + delay.last_kink > 0.0)
+        * min(width / onset.spread, 1.0)
+        * unresolved**2
+    )
+
+
 @formula
 def first_mesh(unit: Unit, interval: float) -> float:
     """Panels a period, such that half as many already resolve the wider distribution."""
@@ -128,6 +142,8 @@ def _forgets(unit: Unit, interval: float) -> bool:
     lives = interval / life
     lasting = survival(unit.onset, interval / 4) + survival(unit.delay, interval / 4)
     many = lives > MANY_LIVES * max(cv2, 1.0)
+    if not (is_regular(unit.onset) and is_regular(unit.delay)):  # narrow modes can keep in step
+        cv2 = min(cv2, (max(spread(unit.onset), spread(unit.delay)) / life) ** 2)
     return many and lives * cv2 > SPREAD_LIVES and lives * lasting < UNEXPECTED
 
 
@@ -156,10 +172,16 @@ def _on_mesh(unit: Unit, g: Measure, f: Measure, mesh: Mesh) -> Events:
 
 @helper
 def is_enough(
-    need: Need, fine: Events, coarse: Events, tolerance: float, floor: float, time: float
+    need: Need,
+    fine: Events,
+    coarse: Events,
+    tolerance: float,
+    floor: float,
+    blur: float,
+    time: float,
 ) -> bool:
     """Whether two meshes' events agree; or at least show that with this length they miss the bar."""
-    agree, cost, doubt = True, need.costs.block, 0.0
+    agree, cost, doubt = True, need.costs.block, blur * (need.costs.repair + need.costs.failure)
     for kind in range(KINDS):
         gap = abs(fine[kind] - coarse[kind])
         agree &= gap <= tolerance * fine[kind] + floor
@@ -198,7 +220,9 @@ def block_events(
         g, f = measures_of(unit, interval, mesh)
         if first and not need.sampling:
             coarse = _on_mesh(unit, merged(g), merged(f), Mesh(mesh.m // 2, mesh.periods, DEPTH))
-        fine, tolerance = _on_mesh(unit, g, f, mesh), tolerance_at(unit, width)
+        fine = _on_mesh(unit, g, f, mesh)
+        tolerance = tolerance_at(unit, width)
+        blur = blur_at(unit, width)
         factor = 1.0 + first_doubt(unit, width) if first and need.sampling else 1.0
         coarse = fine if first and need.sampling else coarse
         for column in range(last + 1):
@@ -206,7 +230,7 @@ def block_events(
                 now = _after(fine, counts[column], 1.0)
                 before = _after(coarse, counts[column], factor)
                 unsure[column] = not is_enough(
-                    need, now, before, tolerance, ABSOLUTE, counts[column] * interval
+                    need, now, before, tolerance, ABSOLUTE, blur, counts[column] * interval
                 )
                 for kind in range(KINDS):
                     events[column, kind] = 0.0 if now[kind] < 0.0 else now[kind]

@@ -16,6 +16,7 @@ from .accuracy import (
     Unit,
     affordable,
     block_events,
+    blur_at,
     first_doubt,
     first_mesh,
     is_enough,
@@ -50,7 +51,7 @@ def _late_period(unit: Unit, interval: float, need: Need) -> tuple[Events, bool]
     last, steady = Events(added[-1, 0], added[-1, 1], added[-1, 2]), True
     for row in added:
         steady &= is_enough(
-            need, last, Events(row[0], row[1], row[2]), 0.1 * RELATIVE, ABSOLUTE, interval
+            need, last, Events(row[0], row[1], row[2]), 0.1 * RELATIVE, ABSOLUTE, 0.0, interval
         )
     return last, steady and not unsure[-1]
 
@@ -84,7 +85,13 @@ def period_events(unit: Unit, interval: float, need: Need) -> tuple[Events, bool
             coarse = Events(factor * events[0], factor * events[1], factor * events[2])
         if (
             is_enough(
-                need, events, coarse, tolerance_at(unit, interval / m), ABSOLUTE * each, interval
+                need,
+                events,
+                coarse,
+                tolerance_at(unit, interval / m),
+                ABSOLUTE * each,
+                blur_at(unit, interval / m) * each,
+                interval,
             )
             or not solved
         ):

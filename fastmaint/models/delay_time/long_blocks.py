@@ -17,7 +17,7 @@ import math
 import numpy as np
 
 from fastmaint.compiler import allocator, helper
-from fastmaint.distributions.life import traits
+from fastmaint.distributions.life import is_regular, may_age
 from fastmaint.domains import ENDLESS
 from fastmaint.kernels.search.long_counts import Long
 from . import measures
@@ -30,6 +30,7 @@ FIRST_LIVES, LONGEST_MARCH = 1.25, 2**14  # the second in periods: some millisec
 DOUBT = 0.15  # of a period's cost: the estimate's error, by which a finite block is favoured
 DEPTH = 16.0  # of the chance that a defect is still hidden
 SETTLED = 1e-7  # of the cost, which no longer block may still gain
+FEW_LEFT = 0.01  # of the first lives, among which another mode could not matter
 LOSING_LIVES = 3.0  # over which a positive excess counts against an interval
 
 
@@ -90,10 +91,7 @@ def best_long_block(unit: Unit, costs: Costs, interval: float, low: int, high: f
     phase = min(max(life.phase / life.failures, 0.0), 1.0) if life.failures > 0.0 else 0.5
     offset, whole = costs.block - steady - DOUBT * (g + steady), g + steady
     # With no ageing, or a block dearer than any defect, no block of many periods can pay.
-    futile = (
-        not traits(unit.onset).humped
-        or offset > max(costs.failure, costs.repair) + costs.inspection
-    )
+    futile = not may_age(unit.onset) or offset > max(costs.failure, costs.repair) + costs.inspection
     longest = min(high, LONGEST_MARCH, MOST_PANELS / m)
     n = int(min(max(0.0 if futile else FIRST_LIVES * periods, 2.0 * low), longest))
     while True:
@@ -104,7 +102,9 @@ def best_long_block(unit: Unit, costs: Costs, interval: float, low: int, high: f
         _, _, late_low, late_high = _least(excess, n // 2, n)
         later = max(
             _least(excess, 1, n)[2] - 2.0 * lasting * (stake + costs.inspection),
-            2.0 * late_low - late_high,
+            2.0 * late_low - late_high
+            if is_regular(unit.onset) or lasting < FEW_LEFT
+            else -math.inf,
         )
         settled = later / n >= min(ratio, 0.0) - SETTLED * whole and (
             futile or n + 1 > FIRST_LIVES * periods

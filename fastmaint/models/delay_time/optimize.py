@@ -11,7 +11,15 @@ from fastmaint.compiler.tiles import TILE, as_tile, new_tile, write
 from fastmaint.distributions.life import cdf, log_width, mean, traits
 from fastmaint.domains import ENDLESS
 from fastmaint.kernels.binding import inputs_of
-from fastmaint.kernels.interface import SOLVE, Batch, bounds, call_solver, is_free, with_bar
+from fastmaint.kernels.interface import (
+    SOLVE,
+    Batch,
+    Context,
+    bounds,
+    call_solver,
+    is_free,
+    with_bar,
+)
 from fastmaint.kernels.search.line import (
     count_range,
     finish,
@@ -29,7 +37,7 @@ from fastmaint.kernels.search.long_counts import (
     search_long,
 )
 from fastmaint.kernels.search.optimizers import optimizer
-from fastmaint.kernels.search.state import SMOOTH, Best, Line, ScanRange, Search
+from fastmaint.kernels.search.state import Best, Line, ScanRange, Search
 from fastmaint.status import AT_BOUND, OK
 from .accuracy import Unit, costs_of, spread, typical_life, unit_of
 from .declaration import MODEL, MOST_PERIODS
@@ -64,9 +72,11 @@ def _first_range(inputs: Cursor, periods: float, cost: float) -> ScanRange:
     life, toll = typical_life(unit), min(costs.inspection, costs.failure)
     if periods != ENDLESS:
         toll = min(costs.block, (costs.block + (periods - 1.0) * toll) / periods)
-    # Each period costs at least the toll. And with uniform phases an endless block's cost has one dip.
-    quiet = toll / max(min(cost, costs.failure / life), TINY)
-    quiet = max(quiet, UNIFORM * spread(unit.onset)) if periods == ENDLESS else quiet
+    quiet = toll / max(min(cost, costs.failure / life), TINY)  # as each period costs the toll
+    if periods == ENDLESS:
+        # With uniform phases the cost has one dip, once inspections may see a defect twice. Till then
+        # each adds the same gain, so a falling hazard or a block's end can make the cost concave.
+        quiet = max(quiet, min(UNIFORM * spread(unit.onset), unit.detection * unit.delay.scale))
     quiet = max(min(quiet, LATEST_QUIET * life), EARLIEST_QUIET * life)
     return ScanRange(FIRST_TOP * life, quiet, FLOOR * life, _step(unit), life, 1.0)
 
@@ -146,7 +156,7 @@ def _long_intervals(search: Search, least: float, most: float) -> None:
         best.least, best.most = least, most
         if best.number == searched < high and best.status == AT_BOUND:
             best.status, best.most = OK, max(most, best.count) if best.count < ENDLESS else most
-    run(Search(solve, search.batch, Line(*line[:-2], True, SMOOTH), ranges, search.best))
+    run(Search(solve, search.batch, Line(*line[:-2], True, line.texture), ranges, search.best))
     for point in range(n):
         if search.best[point].number == ranges[point].top:
             search.best[point].status = AT_BOUND
@@ -167,14 +177,13 @@ def callback(batch: Batch, counts: np.ndarray) -> None:
 
 
 @allocator
-def _long_blocks(search: Search, usual: float) -> None:
+def long_blocks(search: Search, rival: Search, usual: float) -> None:
+    """Give the rival each scenario's best block of more periods, if one comes near the best so far."""
     (x, n, _, _, _), ranges, best = search.batch, search.ranges, search.best
     for point in range(n):
         write(ranges[point], _first_range(as_tile(Inputs, x)[point], ENDLESS, -best[point].value))
-        ranges[point].step, best[point].open = LONG_STEPS * ranges[point].step, 1.0
-        ranges[point].top = LONG_TOP * ranges[point].focus
-    rival = rival_of(search, new_tile(Best))
-    for point in range(n):
+        ranges[point].step *= LONG_STEPS
+        ranges[point].top, rival.best[point].open = LONG_TOP * ranges[point].focus, 1.0
         rival.best[point].value = best[point].value * (1.0 + LONG_DOUBT / usual)
     search_long(rival, LONG_TIE, False)
     for point in range(n):
@@ -190,27 +199,29 @@ def _long_blocks(search: Search, usual: float) -> None:
         long.value, long.trouble = -math.inf, 0.0
         ranges[point].step /= LONG_STEPS
     climb(rival)
-    keep_better(search, rival, LINE.tie)
+
+
+@helper
+def endless_block(rival: Search) -> None:
+    for point in range(rival.batch.n):
+        rival.best[point].far = 0.0
+    _short_intervals(rival, ENDLESS, ENDLESS)
+    _long_intervals(rival, ENDLESS, ENDLESS)
+
+
+@helper
+def usual_periods(context: Context) -> float:
+    """The most that are followed one by one."""
+    low, high = count_range(context, LINE)
+    all_of_them = high - low < BOUNDED_PERIODS and not may_be_endless(context, LINE)
+    return high if all_of_them else min(high, low + USUAL_PERIODS - 1)
 
 
 @allocator
-def _endless_block(search: Search) -> None:
-    rival = rival_of(search, new_tile(Best))
-    for point in range(search.batch.n):
-        rival.best[point].value, rival.best[point].far = search.best[point].value, 0.0
-    _short_intervals(rival, ENDLESS, ENDLESS)
-    _long_intervals(rival, ENDLESS, ENDLESS)
-    keep_better(search, rival, LINE.tie)
-
-
-@optimizer(LINE)
-def optimize(search: Search) -> None:
+def short_blocks(search: Search, usual: float, few: float) -> None:
+    """Of up to `few` periods, where those are long."""
     _, n, context, _, _ = search.batch
-    (low, high), moves = count_range(context, LINE), is_free(context, X.interval)
-    usual = few = high if high - low < BOUNDED_PERIODS else low + USUAL_PERIODS - 1
-    if may_be_endless(context, LINE):
-        # A block of more long periods than these is as good as endless, but for its own cost.
-        usual, few = min(high, low + USUAL_PERIODS - 1), min(high, low + FEW_PERIODS - 1)
+    low, moves = count_range(context, LINE)[0], is_free(context, X.interval)
     if moves and is_free(context, X.periods):
         _probe(search, low, usual)
     _short_intervals(search, low, usual)
@@ -218,8 +229,24 @@ def optimize(search: Search) -> None:
     for point in range(n):
         if moves and search.ranges[point].step == FINEST_STEP:
             search.best[point].trouble = 1.0  # the scan may have stepped over a dip
-    if may_be_endless(context, LINE):
-        _endless_block(search)
+
+
+@optimizer(LINE)
+def optimize(search: Search) -> None:
+    _, n, context, _, _ = search.batch
+    low, high = count_range(context, LINE)
+    usual = usual_periods(context)
+    endless = may_be_endless(context, LINE)
+    # A block of more long periods than the few is as good as endless, but for its own cost.
+    short_blocks(search, usual, min(high, low + FEW_PERIODS - 1) if endless else usual)
+    if endless:
+        rival = rival_of(search, new_tile(Best))
+        for point in range(n):
+            rival.best[point].value = search.best[point].value
+        endless_block(rival)
+        keep_better(search, rival, LINE.tie)
     if usual < high:
-        _long_blocks(search, usual)
+        rival = rival_of(search, new_tile(Best))
+        long_blocks(search, rival, usual)
+        keep_better(search, rival, LINE.tie)
     finish(search)

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from fastmaint.models.shared.cautions import Points, free_stops
+from fastmaint.models.shared.cautions import Points, free_stops, to_searches
 
-TASKS = ("optimize",)
+applies = to_searches
 
 
 def cautions(points: Points) -> Iterator[str]:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fastmaint.models.shared.cautions import Points, median, numbers_of, worst
+from fastmaint.models.shared.cautions import Points, to_searches, worst
 
-TASKS = ("optimize",)
+applies = to_searches
 AGES = np.geomspace(1e-3, 1e2, 400)  # in medians, among which a dip is sought
 
 
@@ -24,7 +24,7 @@ def cautions(points: Points) -> Iterator[str]:
         "The lifetime's hazard falls for ever, so never replacing costs 0 in the end. That limit lies far "
         "beyond any real age."
     )
-    ages = median(suspects, "lifetime")[:, None] * AGES
+    ages = suspects.median("lifetime")[:, None] * AGES
     costs = suspects.given("cost_rate", interval=ages)
     for index, rising in enumerate(np.diff(costs) > 0):
         if rising.any():
@@ -32,7 +32,7 @@ def cautions(points: Points) -> Iterator[str]:
             peak = np.broadcast_to(ages, costs.shape)[index, 1:][rising][-1]
             dip = one.best("interval", "cost_rate", interval=(0.0, peak))
             life = " and ".join(
-                f"{key} {_short(v)}" for key, v in numbers_of(one, "lifetime").items()
+                f"{key} {_short(v)}" for key, v in one.numbers("lifetime").items() if v == v
             )
             told += (
                 f" With {life}, the cost rate has a finite dip of {_short(dip['cost_rate'])} at an "

@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 from fastmaint.compiler import Real, formula, some, where
 from fastmaint.distributions import WEIBULL
-from fastmaint.distributions.life import Life, cumulative_hazard, traits
+from fastmaint.distributions.life import Life, cumulative_hazard, known_to, traits
+from fastmaint.kernels.binding import Status
 from fastmaint.numerics.elementary import exp, log
+from fastmaint.status import INACCURATE, OK
 
 
 class Rates(NamedTuple):
@@ -18,11 +20,12 @@ class Rates(NamedTuple):
 
 
 @formula
-def rates(interval: Real, lifetime: Life) -> Rates:
+def rates(interval: Real, lifetime: Life) -> tuple[Rates, Status]:
     if lifetime.family == WEIBULL:  # a shortcut, which also holds where H alone would overflow
         repairs = exp((lifetime.shape - 1.0) * log(interval / lifetime.scale)) / lifetime.scale
     else:
         repairs = cumulative_hazard(lifetime, interval) / interval
     if some(interval == math.inf):
         repairs = where(interval == math.inf, traits(lifetime).final_hazard, repairs)
-    return Rates(repair_frequency=repairs, replacement_frequency=1.0 / interval)
+    status = Status(where(interval > known_to(lifetime), INACCURATE, OK))
+    return Rates(repair_frequency=repairs, replacement_frequency=1.0 / interval), status

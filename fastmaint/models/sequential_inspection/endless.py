@@ -20,6 +20,7 @@ from fastmaint.distributions.life import (
     Life,
     hazards,
     hazards_at_log,
+    is_regular,
     limited_mean,
     log_width,
     mean,
@@ -32,6 +33,7 @@ from .formulas import Hazard, Rates, Stops, Walk, advance, rates, start
 
 DEEP = 4e-9  # weight × error of a `Course`, at which the rates have erred by under a tenth of that
 ON_COURSE = 1e-6  # a T₁ about this near the endless one, relatively, counts as it
+UNFORESEEN = 0.05  # the error of the steady interval where a kink or another mode may follow
 EXPLODED = 20.0  # an interval over the steady one
 CONSTANT = 1e-12  # a slope of the log hazard that is only rounding
 NEGLIGIBLE, GONE, ENDED = 1e-13, 1e-16, 1e-40  # of an integral; a survival; and an interval's share
@@ -76,14 +78,16 @@ def steady_interval(offset: Real, age: Real, hazard: Hazard) -> Real:
 
 
 @formula
-def course(walk: Walk, offset: Real, looks: Real) -> Course:
+def course(walk: Walk, offset: Real, looks: Real, least_error: float = 0.0) -> Course:
     pace, h = walk.hazard.pace, walk.hazard.pace / walk.place.age
     root, bend = sqrt(2.0 * offset * h), abs(walk.hazard.slope + pace)
     x = root / (1.0 + root * (1 / 6))
     change = where(bend < CONSTANT * (1.0 + pace), 0.0, x / pace * (1.0 + bend))
     exposure = at_most(x, 1.0)
     weight = at_most(walk.survival.alive / (exposure * looks), 1.0)
-    return Course(walk.interval.gap * h / x, change * (exposure + change), weight)
+    return Course(
+        walk.interval.gap * h / x, at_least(change * (exposure + change), least_error), weight
+    )
 
 
 @formula
@@ -123,8 +127,11 @@ def _follow(
             gaps[count] = walk.interval.gap
         span, looks, count = span + walk.interval.wait, looks + walk.survival.alive, count + 1
         walk = advance(life, walk, offset)
-        now = course(walk, offset, looks)
-        if walk.interval.gap == 0.0 or not now.ratio < EXPLODED:
+        now = course(walk, offset, looks, 0.0 if is_regular(life) else UNFORESEEN)
+        leaps = not is_regular(life) and weight > ON_COURSE and walk.interval.wait > ENDED * span
+        if walk.interval.gap == 0.0 or not (
+            now.ratio < EXPLODED or (leaps and count < MOST_INSPECTIONS)
+        ):
             return walk, span, looks, count, weight < ON_COURSE
         if is_deep(now, count):
             drift = walk.interval.gap / steady_interval(offset, walk.place.age, walk.hazard) - 1.0

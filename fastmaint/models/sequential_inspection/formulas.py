@@ -17,6 +17,7 @@ from fastmaint.distributions.life import Life, hazards_at_log, left_tail
 from fastmaint.numerics.elementary import decay, exp, is_normal, lean_log, log
 
 FAINT = 1e-280  # age × hazard, below which F and f underflow
+UNSEEN, NEVER_AGAIN = 1e-200, 1e100  # a chance; and the interval over the age that stands for inf
 FARTHEST = 1e100  # y
 
 
@@ -83,7 +84,9 @@ class Rates(NamedTuple):
 def xi(life: Life, place: Place, pace: Real, survival: Survival, mu: Real) -> Interval:
     ratio = survival.lost / pace  # (F̄(Sᵢ₋₁) - F̄(Sᵢ)) / f(Sᵢ), times kept / Sᵢ
     if some(pace < FAINT):
-        ratio = where(pace < FAINT, _early_ratio(life, place.before, place.age), ratio)
+        early = _early_ratio(life, place.before, place.age)
+        # After failures that do not underflow, a density of 0 means a gap in the life.
+        ratio = where(pace < FAINT, where(survival.lost < UNSEEN, early, NEVER_AGAIN), ratio)
     gap = at_least(place.age * ratio / survival.kept - mu, 0.0)
     wait = at_least(survival.exposed * ratio - mu * survival.alive, 0.0)
     return Interval(where(place.age < math.inf, gap, math.inf), wait)
@@ -166,4 +169,4 @@ def _early_ratio(life: Life, before: Real, age: Real) -> Real:
     """(F(age) - F(before)) / (age f(age)), where all three underflow."""
     ratio, log_density = left_tail(life, age)
     earlier, earlier_log = left_tail(life, before)
-    return ratio - earlier * exp(earlier_log - log_density)
+    return ratio - where(earlier_log > -math.inf, earlier * exp(earlier_log - log_density), 0.0)

@@ -15,9 +15,17 @@ import numpy as np
 
 from fastmaint.compiler import WIDTH, Mask, Vec, allocator, helper, inline, lane, some, splat, where
 from fastmaint.compiler.lanes import lane_bits, largest, load, total
-from fastmaint.distributions.life import Life, hazards, hazards_at_log, log_support, uptime
+from fastmaint.distributions.life import (
+    Life,
+    hazards,
+    hazards_at_log,
+    is_regular,
+    log_support,
+    uptime,
+)
 from fastmaint.domains import ENDLESS
 from fastmaint.kernels.search.long_counts import Long
+from fastmaint.kernels.search.state import TIE
 from fastmaint.numerics.elementary import exp
 from .declaration import MOST_INSPECTIONS
 from .endless import DEEP, EXPLODED, course, is_deep, steady_exposure, steady_interval
@@ -184,7 +192,7 @@ def best_cut(
 def best_periodic(life: Life, interval: float, goal: Goal, low: float, high: float) -> Long:
     """The best count of equal, exact intervals. It is ENDLESS if every later count is better.
 
-    Once the hazard falls, later inspections only pay better, so no count in between can be best.
+    Once a regular hazard falls, later inspections only pay better, so no count in between can be best.
     """
     best, count, done, looks, before = -math.inf, low, 0.0, 0.0, 1.0
     sums = np.empty(WIDTH)
@@ -204,6 +212,10 @@ def best_periodic(life: Life, interval: float, goal: Goal, low: float, high: flo
             (counts >= low) & (counts <= high), merit(cut, goal.prices, goal.priced), -math.inf
         )
         best, count = _best_lane(values, counts, best, count)
-        ageing = lane(slope + pace, WIDTH - 1) > 1e-9 and lane(cumulative, WIDTH - 1) < UNREACHED
-        if not ageing or done >= high or (count + WIDTH <= done and before < 0.5):
+        regular, last = is_regular(life), lane(values, WIDTH - 1)
+        ageing = (lane(slope + pace, WIDTH - 1) > 1e-9 or not regular) and lane(
+            cumulative, WIDTH - 1
+        ) < UNREACHED
+        count = done if not (ageing or regular) and last > best - TIE * abs(best) else count
+        if not ageing or done >= high or (count + WIDTH <= done and before < 0.5 and regular):
             return Long(best, count if ageing or count < done else float(ENDLESS), -math.inf)

@@ -7,7 +7,7 @@ import numpy as np
 from fastmaint.compiler import Cursor, allocator, splat
 from fastmaint.compiler.entries import entry
 from fastmaint.compiler.tiles import TILE, as_tile, new_tile, write
-from fastmaint.distributions.life import life_at, traits
+from fastmaint.distributions.life import life_at, may_age, traits
 from fastmaint.domains import ENDLESS
 from fastmaint.kernels.interface import SOLVE, Batch, bounds, is_free
 from fastmaint.kernels.search.line import count_range, may_be_endless
@@ -62,17 +62,16 @@ def callback(batch: Batch, counts: np.ndarray) -> None:
 
 
 @allocator
-def long_periodic(search: Search, chosen: np.ndarray) -> None:
+def climb_periodic(search: Search, rival: Search, chosen: np.ndarray) -> np.ndarray:
+    """Give the rival each chosen scenario's best long count, and say which have one."""
     (x, n, context, _, _), ranges = search.batch, search.ranges
-    low, high = count_range(context, LINE)
-    ageing = chosen.copy()
+    low, ageing = count_range(context, LINE)[0], chosen.copy()
     for point in range(n):
-        unit, best = as_tile(Inputs, x)[point], search.best[point]
-        best.open = chosen[point] and traits(life_at(unit.lifetime)).humped
+        unit, best = as_tile(Inputs, x)[point], rival.best[point]
+        best.open = chosen[point] and may_age(life_at(unit.lifetime))
         if best.open:
             write(ranges[point], range_of(unit, ENDLESS))
             ranges[point].top /= low + USUAL_COUNT
-    rival = rival_of(search, new_tile(Best))
     search_long(rival, LONG_TIE, False)
     for point in range(n):
         long, own = rival.best[point], search.best[point]
@@ -82,6 +81,13 @@ def long_periodic(search: Search, chosen: np.ndarray) -> None:
             ageing[point] = as_tile(Inputs, x)[point].interval_cv > 0.0
         long.open, long.value = ageing[point], -math.inf
     climb(rival)
+    return ageing
+
+
+@allocator
+def long_periodic(search: Search, chosen: np.ndarray) -> None:
+    (x, n, context, _, _), rival = search.batch, rival_of(search, new_tile(Best))
+    ageing, high = climb_periodic(search, rival, chosen), count_range(context, LINE)[1]
     keep_better(search, rival, TIE)
     challenge(search, chosen, ENDLESS if may_be_endless(context, LINE) else high)
     for point in range(n):  # the best may lie between the largest count and the endless one

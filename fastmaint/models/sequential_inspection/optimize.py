@@ -5,13 +5,15 @@ import math
 import numpy as np
 
 from fastmaint.compiler import Cursor, allocator, splat
+from fastmaint.compiler.entries import Entry
 from fastmaint.compiler.tiles import TILE, as_tile
-from fastmaint.distributions.life import life_at, traits
+from fastmaint.distributions.life import is_regular, life_at, traits
 from fastmaint.domains import ENDLESS
+from fastmaint.kernels.drivers import Formula
 from fastmaint.kernels.interface import Context, bounds, elements, is_free, wants
 from fastmaint.kernels.search.line import adopt, count_range, finish
 from fastmaint.kernels.search.optimizers import optimizer
-from fastmaint.kernels.search.state import Search
+from fastmaint.kernels.search.state import Line, Search
 from fastmaint.status import INACCURATE
 from .declaration import PERIODIC
 from .long_schedules import stop_age
@@ -72,29 +74,32 @@ def _search(search: Search, chosen: np.ndarray) -> None:
             long_recursive(search, recursive)
 
 
-@allocator
-def _search_with_costs(search: Search, chosen: np.ndarray) -> None:
-    """At a cost rate g, an inspection's price is worth price / (downtime cost - g) in time, and the
-    recursion must subtract that too. Each search gives a better g for the next."""
-    x, n, best = search.batch.x, search.batch.n, search.best
-    for turn in range(MOST_ROUNDS):
-        again = False
+def _with_costs(search_once: Formula) -> Formula:
+    @allocator
+    def search_with_costs(search: Search, chosen: np.ndarray) -> None:
+        """At a cost rate g, an inspection's price is worth price / (downtime cost - g) in time, and the
+        recursion must subtract that too. Each search gives a better g for the next."""
+        x, n, best = search.batch.x, search.batch.n, search.best
+        for turn in range(MOST_ROUNDS):
+            again = False
+            for point in range(n):
+                unit, g = as_tile(Inputs, x)[point], -best[point].value if turn else 0.0
+                margin = max(unit.downtime_cost - g, LEAST_MARGIN * unit.downtime_cost, TINY)
+                offset = unit.inspection_time + min(unit.inspection_cost / margin, LARGEST_PRICE)
+                settled = turn > 0 and abs(offset - unit.recursion_offset) <= SETTLED * offset
+                chosen[point] &= not settled
+                if chosen[point]:
+                    unit.recursion_offset, best[point].value, again = offset, -math.inf, True
+            if not again:
+                return
+            search_once(search, chosen)
+            for point in range(n):
+                chosen[point] &= as_tile(Inputs, x)[point].spacing != PERIODIC
         for point in range(n):
-            unit, g = as_tile(Inputs, x)[point], -best[point].value if turn else 0.0
-            margin = max(unit.downtime_cost - g, LEAST_MARGIN * unit.downtime_cost, TINY)
-            offset = unit.inspection_time + min(unit.inspection_cost / margin, LARGEST_PRICE)
-            settled = turn > 0 and abs(offset - unit.recursion_offset) <= SETTLED * offset
-            chosen[point] &= not settled
             if chosen[point]:
-                unit.recursion_offset, best[point].value, again = offset, -math.inf, True
-        if not again:
-            return
-        _search(search, chosen)
-        for point in range(n):
-            chosen[point] &= as_tile(Inputs, x)[point].spacing != PERIODIC
-    for point in range(n):
-        if chosen[point]:
-            best[point].status = INACCURATE
+                best[point].status = INACCURATE
+
+    return search_with_costs
 
 
 @allocator
@@ -113,15 +118,10 @@ def _pin_end(unit: Cursor, point: int, context: Context, value: float, out: np.n
     return True
 
 
-@optimizer(LINE)
-def optimize(search: Search) -> None:
-    x, n, context, out, flags = search.batch
-    best, chosen = search.best, np.ones(TILE, np.bool_)
+@allocator
+def _finish(search: Search) -> None:
+    (x, n, context, out, flags), best = search.batch, search.best
     priced = is_free(context, X.recursion_offset)
-    if priced:
-        _search_with_costs(search, chosen)
-    else:
-        _search(search, chosen)
     adopt(search)
     verdicts = flags[0].copy()
     finish(search)
@@ -133,6 +133,26 @@ def optimize(search: Search) -> None:
         stationary = unit.spacing != PERIODIC and low < unit.first_interval < high
         stationary &= (priced or math.isnan(unit.recursion_offset)) and unit.inspections != ENDLESS
         rare = rates.preventive_frequency < RARE * rates.repair_frequency
+        # With an irregular life, a schedule nearby need not be stationary.
+        rare &= is_regular(life_at(unit.lifetime))
         if stationary and (rare or flags[0, point] == INACCURATE):
             pinned = _pin_end(unit, point, context, best[point].value, out)
             flags[0, point] = verdicts[point] if pinned else INACCURATE
+
+
+def optimizer_with(line: Line, search_once: Formula, module: str) -> Entry:
+    """`search_once(search, chosen)` settles the chosen scenarios at their present offsets."""
+    search_with_costs = _with_costs(search_once)
+
+    @optimizer(line, module)
+    def optimize(search: Search) -> None:
+        if is_free(search.batch.context, X.recursion_offset):
+            search_with_costs(search, np.ones(TILE, np.bool_))
+        else:
+            search_once(search, np.ones(TILE, np.bool_))
+        _finish(search)
+
+    return optimize
+
+
+optimize = optimizer_with(LINE, _search, __name__)

@@ -7,7 +7,18 @@ import numpy as np
 from fastmaint.compiler import WIDTH, Cursor, Real, allocator, formula, helper, lane, splat
 from fastmaint.compiler.lanes import load, total
 from fastmaint.distributions import CODES, gamma
-from fastmaint.distributions.life import Given, Life, hazards, life_at, log_width, mean, uptime
+from fastmaint.distributions.life import (
+    Given,
+    Life,
+    hazards,
+    is_regular,
+    life_at,
+    log_width,
+    mean,
+    over_gamma,
+    smooth_from,
+    uptime,
+)
 from fastmaint.domains import ENDLESS
 from fastmaint.kernels.binding import Results, Status, element, put
 from fastmaint.kernels.drivers import each_point
@@ -28,6 +39,7 @@ MOST_TERMS, DEVIATIONS, INTERVALS = 200_000, 9.0, 40.0
 LARGE = 1e200  # a weight, at which all are scaled down
 # Of an endless sum, before its remainder is smooth enough; random intervals take this many times more.
 LEAST_TERMS, TERMS_A_WIDTH, RANDOM_TERMS = 60.0, 40.0, 8.0
+RIPPLING_TERMS = 2e5  # a kink that lies further on moves the sum by less than its accuracy
 STRAIGHT = 1e-11  # the share of that sum which its third difference may have there
 
 
@@ -41,6 +53,8 @@ def _at_age(life: Life, age: Real) -> tuple[Real, Real]:
 @helper
 def _over_gamma(life: Life, shape: float, scale: float) -> tuple[float, float]:
     """Their means at a gamma-distributed age, by the trapezoid rule in log age."""
+    if not is_regular(life):
+        return over_gamma(life, shape, scale)
     age = gamma.prepare(splat(Given(GAMMA, shape, scale, 1.0)))
     low, high = gamma.log_support(age, DEPTH)
     step = min(lane(gamma.traits(age).width, 0), log_width(life), 1.0) / NODES_A_WIDTH
@@ -105,9 +119,13 @@ def _after_periods(life: Life, interval: float, cv: float, count: int) -> tuple[
 def _endless_looks(life: Life, interval: float, cv: float) -> float:
     """The mean inspections until one finds a failure: a sum, then its Euler-Maclaurin remainder."""
     looks, before, alive, done = 0.0, 1.0, 1.0, 0
-    terms = (LEAST_TERMS + TERMS_A_WIDTH / log_width(life)) * (
-        1.0 + RANDOM_TERMS * (cv > EXACT_CV) * max(cv, 1.0)
-    )
+    terms = LEAST_TERMS + TERMS_A_WIDTH / log_width(life)
+    if not is_regular(life):
+        rough = smooth_from(life, TERMS_A_WIDTH * interval) / interval
+        terms = LEAST_TERMS + min(
+            rough, RIPPLING_TERMS if cv <= EXACT_CV else RIPPLING_TERMS / 200.0
+        )
+    terms *= 1.0 + RANDOM_TERMS * (cv > EXACT_CV) * max(cv, 1.0)
     while done < terms or (before - alive) ** 3 > STRAIGHT * alive * alive * looks:
         if cv <= EXACT_CV:
             survival = exp(-hazards(life, (done + 1 + load(STEPS, 0)) * interval)[0])

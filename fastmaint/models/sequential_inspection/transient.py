@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastmaint.compiler import Cursor, allocator, inline
-from fastmaint.distributions.life import Life, life_at, log_width, traits
+from fastmaint.distributions.life import Life, life_at, outline, traits
 from fastmaint.kernels.interface import Context
 from fastmaint.kernels.transient import by_inversion
 from fastmaint.numerics.jumps import NEGLIGIBLE, Graph, link, new_graph
@@ -118,7 +118,7 @@ def _describe(unit: Cursor, context: Context) -> tuple[Process, bool]:
     graph, shortest = _graph(schedule)
     # A density that is infinite at 0 gives each renewal a cusp, as a very variable stop does.
     roughness = max(schedule.cv, 1.0 / math.sqrt(traits(life).start_power), 1.0)
-    rhythm = min(shortest, RIPPLE_WIDTHS * (life.scale * log_width(life)))
+    rhythm = min(shortest, RIPPLE_WIDTHS * outline(life).spread)
     process = Process(schedule, len(pieces) + 1, graph, SHARES, rhythm, roughness)
     return process, fitted and not unit.interval_cv > 0.0
 

@@ -1,18 +1,26 @@
 """What a model's `cautions` may ask, and the cautions that several models share.
 
-That module has `TASKS`, the tasks that it speaks of, and `cautions(points)`, which yields sentences.
-With `ONLY_ENDLESS`, calls that have no count of inf are spared the look.
+That module has `cautions(points)`, which yields sentences, and `applies(call)`, which spares other
+calls the look.
 """
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from fastmaint.distributions import declared
-
 SUSPECTS = 8  # points that are solved to confirm a suspicion
+
+
+class Call(NamedTuple):
+    task: str
+    is_endless: bool  # some given count is inf
+    is_irregular: bool  # some distribution may have kinks or several modes
+
+
+def to_searches(call: Call) -> bool:
+    return call.task == "optimize"
 
 
 class Points(Protocol):
@@ -25,7 +33,14 @@ class Points(Protocol):
     def bounds(self) -> Mapping[str, tuple[float, float]]:
         """Of the decisions that are chosen."""
 
-    def family(self, name: str) -> str: ...
+    def numbers(self, name: str) -> Mapping[str, np.ndarray]:
+        """Of a distribution."""
+
+    def median(self, name: str) -> np.ndarray:
+        """Of a distribution; or of a combination, the latest of its parts'."""
+
+    def kinks(self, name: str) -> np.ndarray:
+        """[point, kink] of a distribution. Among them are ages of 0, inf and NaN that stand for none."""
 
     def value(self, name: str) -> np.ndarray:
         """Of an input that is given element by element, the largest."""
@@ -36,15 +51,6 @@ class Points(Protocol):
 
     def given(self, output: str, **policy: Any) -> np.ndarray:
         """With these decisions. Each is a number, or has the points and more as its axes."""
-
-
-def numbers_of(points: Points, name: str) -> dict[str, np.ndarray]:
-    return {key: points.value(f"{name}_{key}") for key in declared(points.family(name)).numbers}
-
-
-def median(points: Points, name: str) -> np.ndarray:
-    numbers = {key: v[:1] if not v.strides[0] else v for key, v in numbers_of(points, name).items()}
-    return np.asarray(declared(points.family(name)).quantile(np.array(0.5), **numbers))
 
 
 def worst(points: Points, suspicion: np.ndarray) -> Points | None:

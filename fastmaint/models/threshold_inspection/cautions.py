@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 
-from fastmaint.models.shared.cautions import Points, free_stops, median
+from fastmaint.models.shared.cautions import Call, Points, free_stops
 from .declaration import EVENTS
 
-TASKS = ("evaluate", "optimize", "transient", "simulate")
+
+def applies(call: Call) -> bool:
+    return True
 
 
 def cautions(points: Points) -> Iterator[str]:
-    if (median(points, "abnormal_reading") < median(points, "normal_reading")).any():
+    if (points.median("abnormal_reading") < points.median("normal_reading")).any():
         yield (
             "The abnormal_reading is the lower one, but a repair starts at a reading above the threshold, "
             "so inspections point the wrong way. For a signal that falls with wear, give its negative."

@@ -1,0 +1,1 @@
+"""From records of failures and survivors to a distribution, with its uncertainty."""
