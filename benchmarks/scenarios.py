@@ -161,6 +161,12 @@ def minimal_repair(draws: Draws, family: str) -> Params:
     return {"lifetime": draws.life(family, draws.between(1, 1e4))} | costs
 
 
+def block_replacement(draws: Draws, family: str) -> Params:
+    failure = draws.between(1, 1e4)
+    costs = {"failure_cost": failure, "replacement_cost": failure * draws.between(0.001, 1.5)}
+    return {"lifetime": draws.life(family, draws.between(1, 1e4))} | costs
+
+
 SCENARIOS: dict[str, Callable[[Draws, str], Params]] = {
     draw.__name__: draw
     for draw in (
@@ -171,6 +177,7 @@ SCENARIOS: dict[str, Callable[[Draws, str], Params]] = {
         stored_component,
         age_replacement,
         minimal_repair,
+        block_replacement,
     )
 }
 

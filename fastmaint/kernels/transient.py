@@ -4,6 +4,7 @@ Its columns are `context.times`, rising. Each amount, the shares of time first a
 has the rates of an `Amount`. Any further outputs follow.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from fastmaint.numerics.laplace_inversion import invert
 from fastmaint.status import INACCURATE
 
 TERMS = 8  # coefficients of a rate that varies with time, on one piece
+ON_TIME = 1e-12  # an event this near a time, relatively, is at it
 
 
 class Amount(NamedTuple):
@@ -32,6 +34,26 @@ KINDS = len(Amount._fields)
 @inline
 def put_amount(results: Results, column: int, amount: int, values: Amount) -> None:
     write(below(results.rates, column * results.batch.out.shape[1] + KINDS * amount), values)
+
+
+@inline
+def put_count(results: Results, column: int, amount: int, total: float, time: float) -> None:
+    """Of an event, which has no value at the moment."""
+    put_amount(results, column, amount, Amount(math.nan, total / time if time else 0.0, total))
+
+
+@inline
+def periods_in(time: float, interval: float) -> float:
+    """A whole number, where rounding alone keeps it from being one."""
+    passed = time / interval
+    return np.rint(passed) if abs(passed - np.rint(passed)) <= ON_TIME * passed else passed
+
+
+@inline
+def whole_periods(time: float, interval: float) -> tuple[float, float]:
+    """And the time since the last of them ended."""
+    whole = np.floor(periods_in(time, interval))
+    return whole, (periods_in(time, interval) - whole) * interval if whole else time
 
 
 @inline

@@ -38,6 +38,11 @@ CASES = {
         {"strategy": ["passive", "preventive", "redundant"]},
     ),
     "age_replacement": ({}, {"lifetime_shape": (0.9, 5)}, {"age": np.geomspace(0.1, 100, 9000)}),
+    "block_replacement": (
+        {},
+        {"lifetime_shape": (1.5, 4)},
+        {"interval": np.geomspace(200, 2000, 900)},
+    ),
     "minimal_repair": (
         {},
         {"lifetime_shape": (1.3, 3)},

@@ -21,7 +21,13 @@ from fastmaint.models import MODELS
 pytestmark = pytest.mark.timeout(0 if "FASTMAINT_TEST_SCALE" in os.environ else 400)
 SCALE, INF = int(os.environ.get("FASTMAINT_TEST_SCALE", 1)), np.inf
 SIZES = dict.fromkeys(SCENARIOS, 32) | {"delay_time": 4, "sequential_inspection": 12}
-TIMED = ["age_replacement", "minimal_repair", "sequential_inspection", "delay_time"]
+TIMED = [
+    "age_replacement",
+    "minimal_repair",
+    "sequential_inspection",
+    "delay_time",
+    "block_replacement",
+]
 SCALES = ("scale", "mean", "median", "sd", "location")
 # The manual's limits: a best period past what an object can tell; a long schedule across many jumps.
 MAY_BE_FLAGGED = [("minimal_repair", "scipy"), ("sequential_inspection", "histogram")]
@@ -77,6 +83,8 @@ def scans(model, p):
         yield {"interval": around(1 / p["failure_rate"], 1e-4, 1e3, 80), "threshold": thresholds}
     elif model == "stored_component":
         yield {"strategy": ["passive", "preventive", "redundant"]}
+    elif model == "block_replacement":
+        yield {"interval": around(typical(p["lifetime"]), 1e-4, 30, 600)}
     else:
         yield {MODELS[model].decisions[0]: around(typical(p["lifetime"]), 1e-6, 1e6, 2000)}
 

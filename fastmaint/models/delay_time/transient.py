@@ -1,13 +1,11 @@
 """Expected events up to any time: whole blocks, and then part of one, from the same renewal density."""
 
-import math
-
 import numpy as np
 
 from fastmaint.compiler import Cursor, allocator, helper
 from fastmaint.kernels.binding import Results
 from fastmaint.kernels.interface import Context
-from fastmaint.kernels.transient import Amount, over_time, put_amount, put_status
+from fastmaint.kernels.transient import over_time, periods_in, put_count, put_status
 from fastmaint.numerics.panels import DEPTH, mass_before
 from fastmaint.status import INACCURATE
 from .accuracy import EXACT, Unit, affordable, block_events, first_mesh, measures_of, unit_of
@@ -18,7 +16,6 @@ from .measures import Mesh, Renewals, renewals
 
 A = DYNAMICS.positions()  # the first ones are in the order of `Events`
 AGREEMENT = 2e-7  # of two meshes
-ON_TIME = 1e-12  # an inspection this near a time, relatively, is at it
 # An interval that reaches past the last time, even if that is 0.
 PAST_THE_END, NO_TIME = 1.01, 1e-100
 
@@ -85,9 +82,7 @@ def _curves(inputs: Cursor, context: Context, results: Results) -> None:
     periods, blocks = np.empty(len(times)), np.empty(len(times))
     unsure = np.empty(len(times), np.bool_)
     for column, time in enumerate(times):
-        passed = time / interval
-        passed = np.rint(passed) if abs(passed - np.rint(passed)) <= ON_TIME * passed else passed
-        blocks[column], periods[column] = divmod(passed, inputs.periods)
+        blocks[column], periods[column] = divmod(periods_in(time, interval), inputs.periods)
         unsure[column] = periods[column] > 0.0
     events, block = _within_block(unit, interval, periods, unsure), np.zeros((1, KINDS))
     doubt = unsure
@@ -98,8 +93,7 @@ def _curves(inputs: Cursor, context: Context, results: Results) -> None:
             total = blocks[column]
             if amount != A.replacement_frequency:
                 total = blocks[column] * block[0, amount] + events[column, amount]
-            mean = total / time if time else 0.0
-            put_amount(results, column, amount, Amount(math.nan, mean, total))
+            put_count(results, column, amount, total, time)
         if unsure[column] or (blocks[column] > 0.0 and doubt[0]):
             put_status(results, column, INACCURATE)
 

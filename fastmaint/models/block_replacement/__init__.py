@@ -1,0 +1,1 @@
+"""Replacement at each failure, and at fixed dates."""
