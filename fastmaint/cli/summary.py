@@ -41,7 +41,11 @@ def describe_result(store: Store) -> str:
     lines = [f"{study['model']}, {study['task']}: {points}" + (f" ({shape})" if shape else "")]
     if progress.finished:
         with explaining_damage(store):
-            found = findings(store.open(lazy=False), progress)
+            found = findings(result := store.open(lazy=False), progress)
+        if "table_columns" in result.attrs:
+            lines.append(
+                textwrap.fill(f"The table's columns. {result.attrs['table_columns']}", 100)
+            )
         rows = found.table
         if rows[:1] == [VALUES_HEADER]:
             rows = [row[:2] for row in rows[1:]]

@@ -25,6 +25,7 @@ def evaluate(
     params: Mapping[str, Any],
     *,
     cases: Any = None,
+    columns: Mapping[str, str] | None = None,
     outputs: Iterable[str] | None = None,
 ) -> xr.Dataset:
     """A model's outputs for a policy, at every point of a grid.
@@ -38,6 +39,9 @@ def evaluate(
         axis. DataArrays that share a dimension move together, and one in dask makes the result lazy.
     cases : pandas.DataFrame, optional
         Further inputs, with a case in each row, along the dimension `case`.
+    columns : mapping, optional
+        From a header of `cases` to the parameter that it feeds, or to "label". By default a column
+        feeds the parameter of its own name, if there is one.
     outputs : iterable of str, optional
         The variables to return; by default the model's usual ones.
 
@@ -53,7 +57,7 @@ def evaluate(
     >>> fm.evaluate("inspection_replacement", p).income_rate.values.round(1).tolist()
     [2609.8, 2620.3, 2611.7]
     """
-    return to_dataset(prepare(model, given(params, cases), "evaluate", outputs))
+    return to_dataset(prepare(model, given(params, cases, columns), "evaluate", outputs))
 
 
 def optimize(
@@ -61,6 +65,7 @@ def optimize(
     params: Mapping[str, Any],
     *,
     cases: Any = None,
+    columns: Mapping[str, str] | None = None,
     bounds: Mapping[str, tuple[float, float]] | None = None,
     objective: str | None = None,
     outputs: Iterable[str] | None = None,
@@ -69,7 +74,7 @@ def optimize(
 
     Parameters
     ----------
-    model, params, cases, outputs
+    model, params, cases, columns, outputs
         As for `evaluate`. A decision in `params` stays as it is given.
     bounds : mapping, optional
         From a decision to (low, high). The search needs none.
@@ -90,7 +95,9 @@ def optimize(
     >>> int(best.stages), round(float(best.interval), 2), round(float(best.income_rate), 2)
     (12, 20.74, 2620.36)
     """
-    return to_dataset(prepare(model, given(params, cases), "optimize", outputs, bounds, objective))
+    return to_dataset(
+        prepare(model, given(params, cases, columns), "optimize", outputs, bounds, objective)
+    )
 
 
 def to_dataset(problem: Problem) -> xr.Dataset:

@@ -131,7 +131,8 @@ def _beyond_records(points: Points) -> Iterator[str]:
 
 def _rules(problem: Problem) -> list[Callable[[Points], Iterable[str]]]:
     module, rules = problem.model.module("cautions"), []
-    call = Call(problem.task, _has_endless_count(problem), lives.is_irregular(problem.inputs))
+    inputs = problem.inputs
+    call = Call(problem.task, _has_endless_count(problem), lives.is_irregular(inputs), inputs.given)
     if module and module.applies(call):
         rules.append(module.cautions)
     names = [*problem.inputs.fixed, *(item.name for item in problem.inputs.fields)]

@@ -65,6 +65,8 @@ def dataset_attrs(problem: Problem, units: Mapping[str, str]) -> dict[str, Any]:
         attrs["objective"] = problem.objective
     if problem.cautions:
         attrs["caution"] = " ".join(problem.cautions)
+    if problem.inputs.columns:
+        attrs["table_columns"] = problem.inputs.columns
     if units != UNITS:
         attrs |= {"time_unit": units["time"], "currency": units["money"]}
     return attrs | problem.inputs.fixed

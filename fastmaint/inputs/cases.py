@@ -1,9 +1,10 @@
 """A table with a case in each row, as inputs and labels along the dimension `case`."""
 
+import dataclasses
 import functools
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,24 +13,64 @@ import xarray as xr
 from fastmaint.distributions.objects import is_fit
 from fastmaint.distributions.reading import synonyms
 from fastmaint.domains import Distributions, Options
-from fastmaint.errors import InputError, Mistakes, refusal, shown
+from fastmaint.errors import InputError, Mistakes, refusal, shown, unknown
 from fastmaint.inputs.slots import owner_of, written_in
 from fastmaint.models.contract import Model, Parameter
-from fastmaint.tables import headers
+from fastmaint.tables import headers, pitfalls
 from fastmaint.tables.columns import numbers_in
 from fastmaint.tables.table import Table, is_blank
 
-CASE = "case"
+CASE, LABEL = "case", "label"
 RESERVED = {"status", "time", "quantile", "sample", "output", "parameter", "policy", "note", "step"}
 
 
-def given(params: Any, cases: Any) -> Any:
+def given(params: Any, cases: Any, columns: Any = None) -> Any:
     """The parameters with the table among them, which is how it reaches `read_inputs`."""
     if isinstance(params, pd.DataFrame) and cases is None:
-        return {"cases": params}
-    if cases is not None and isinstance(params, Mapping):
-        return {**params, "cases": cases}
-    return params
+        params, cases = {}, params
+    if not isinstance(params, Mapping) or (cases is None and not columns):
+        return params
+    cases = params.get("cases") if cases is None else cases
+    if cases is None:
+        raise InputError("columns describes a table, but there are no cases")
+    return {**params, "cases": cases if columns is None else with_columns(as_table(cases), columns)}
+
+
+def with_columns(table: Table, columns: Any) -> Table:
+    if not isinstance(columns, Mapping) or not all(isinstance(v, str) for v in columns.values()):
+        raise refusal("columns", columns, f'a mapping from a header to a parameter or "{LABEL}"')
+    feeds: dict[int, str] = {}
+    mistakes = Mistakes()
+    for header, name in columns.items():
+        places = [k for k, own in enumerate(table.headers) if str(own) == str(header)] or [
+            k
+            for k, own in enumerate(table.headers)
+            if headers.squeezed(own) == headers.squeezed(header)
+        ]
+        if not places:
+            mistakes.add(
+                unknown(f"header of {table.name} in columns", header, map(str, table.headers))
+            )
+        feeds.update((place, name) for place in places)
+    mistakes.check()
+    return dataclasses.replace(table, feeds=feeds)
+
+
+def checked_table(model: Model, cases: Any) -> Table:
+    table = as_table(cases)
+    fed = (table.headers[place] for place, name in table.feeds.items() if name != LABEL)
+    return pitfalls.without_units(
+        table, {*map(headers.squeezed, [*headers.column_names(model), *fed])}
+    )
+
+
+class Split(NamedTuple):
+    """What became of a table's columns."""
+
+    inputs: dict[str, Any]
+    labels: xr.Dataset
+    in_words: str
+    spare: list[str]  # the headers of labels that hold numbers
 
 
 def as_table(cases: Any) -> Table:
@@ -61,34 +102,47 @@ def _label_values(column: np.ndarray) -> np.ndarray:
     return np.array(["" if cell is None else str(cell) for cell in column], object)
 
 
-def spread(
-    model: Model, table: Table, params: Mapping[str, Any], mistakes: Mistakes
-) -> tuple[dict[str, Any], xr.Dataset]:
+def spread(model: Model, table: Table, params: Mapping[str, Any], mistakes: Mistakes) -> Split:
     """The inputs that the table's columns give, and its other columns as labels."""
     if len(table.rows) == 0:
         raise InputError(f"{table.name} has no rows")
     names, labels = headers.column_names(model), {}
-    for name in map(headers.tidy, table.headers):  # those of deeper parts are too many to list
+    # The names of deeper parts are too many to list.
+    for name in [*map(headers.tidy, table.headers), *table.feeds.values()]:
         if (found := owner_of(model, name)) and f"{found[0]}_{name.rpartition('_')[2]}" in names:
             names.setdefault(name, model.parameter[found[0]])
     unset = [name for name, p in names.items() if p.default is not None and name not in params]
     fed: dict[str, np.ndarray] = {}
-    for name, (header, column) in _named_columns(table, names, mistakes).items():
-        if name in names and (name in model.parameter or _can_feed(name, column)):
+    uses, spare, named = [], [], _named_columns(table, names, mistakes)
+    for name, (header, column, told) in named.items():
+        if (
+            told != LABEL
+            and name in names
+            and (told or name in model.parameter or _can_feed(name, column))
+        ):
             fed[name] = column
+            uses.append(name if header == name else f"{header} as {name}")
             with mistakes:
                 _check_column(table, name, names[name], params)
-        elif (near := headers.nearly(header, names, unset)) and _holds_amounts(column):
+        elif told not in (None, LABEL):
+            mistakes.add(
+                unknown(f"parameter for the column {shown(header)}", told, [*names, LABEL])
+            )
+        elif not told and (near := headers.nearly(header, names, unset)) and _holds_amounts(column):
             mistakes.add(
                 f"{table.name} has a column {shown(header)}; if it is {near}, in the study's units, "
-                "name it so, and if it is a label, give it a name less like that"
+                f'name it so; if it is a label, rename it or say so in columns: {{ "{header}" = "{LABEL}" }}'
             )
         else:
             taken = name in {*RESERVED, model.sequence, *model.output, *model.parameter}
             attrs = {"long_name": str(header)}
+            spare += [str(header)] * (not told and _holds_amounts(column))
             labels[f"{name}_label" if taken else name] = CASE, _label_values(column), attrs
     if not fed and not any(is_fit(v) and getattr(v, "by", None) in labels for v in params.values()):
-        mistakes.add(f"no column of {table.name} is named after a parameter of {model.name}")
+        mistakes.add(
+            f"no column of {table.name} is named after a parameter of {model.name}; "
+            "say in columns what each is"
+        )
     if CASE not in labels:
         index = np.arange(len(table.rows)) if table.index is None else table.index
         labels[CASE] = CASE, index, {"long_name": "case"}
@@ -100,7 +154,11 @@ def spread(
     for name in (n for n in fed if n.endswith("_location") and f"{names[n].name}_family" in fed):
         # Beside a column of families an empty cell means none, so one that is no number must differ.
         inputs[name] = np.where(np.isnan(inputs[name]) & ~is_blank(fed[name]), np.inf, inputs[name])
-    return {name: xr.DataArray(inputs[name], dims=CASE) for name in fed}, xr.Dataset(coords=labels)
+    only = [str(header) for name, (header, _, _) in named.items() if name not in fed]
+    kinds = (("Inputs", uses), ("Only labels", only))
+    in_words = " ".join(f"{kind}: {', '.join(own)}." for kind, own in kinds if own)
+    arrays = {name: xr.DataArray(inputs[name], dims=CASE) for name in fed}
+    return Split(arrays, xr.Dataset(coords=labels), in_words, spare)
 
 
 def _can_feed(name: str, column: np.ndarray) -> bool:
@@ -111,12 +169,17 @@ def _can_feed(name: str, column: np.ndarray) -> bool:
 
 def _named_columns(
     table: Table, names: Mapping[str, Parameter], mistakes: Mistakes
-) -> dict[str, tuple[Any, np.ndarray]]:
+) -> dict[str, tuple[Any, np.ndarray, str | None]]:
+    """Each with its header, and with what the user says it is."""
     known = {headers.squeezed(name): name for name in names}
-    named: dict[str, tuple[Any, np.ndarray]] = {}
+    named: dict[str, tuple[Any, np.ndarray, str | None]] = {}
     for place, (header, column) in enumerate(zip(table.headers, table.columns, strict=True), 1):
         name = known.get(headers.squeezed(header)) or headers.tidy(header) or f"column_{place}"
-        label_again = name in named and name not in names
+        told = table.feeds.get(place - 1)
+        if told == LABEL:
+            name = f"{name}_label" if name in names else name
+        label_again = name in named and name not in names and told in (None, LABEL)
+        name = name if told in (None, LABEL) else str(told)
         if label_again and str(header).casefold() != str(named[name][0]).casefold():
             name = f"{name}_{place}"  # labels such as Cost (€) and Cost ($)
         if name in named:
@@ -124,7 +187,7 @@ def _named_columns(
                 f"{table.name} has the column {name} twice, as {shown(named[name][0])} "
                 f"and {shown(header)}; remove or rename one"
             )
-        named[name] = header, column
+        named[name] = header, column, told
     return named
 
 

@@ -3,11 +3,12 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from fastmaint.distributions.layout import Layout
@@ -51,7 +52,12 @@ class Inputs:
     # Of each distribution's forms.
     layouts: dict[str, list[Layout | None]] = field(default_factory=dict)
     slots: dict[str, Slot] = field(default_factory=dict)  # of their numbers
-    notes: list[str] = field(default_factory=list)  # of the fits among them
+    notes: list[str] = field(default_factory=list)  # of how they could mislead
+    columns: str = ""  # what became of a table's, in words
+    spare: list[str] = field(default_factory=list)  # those of numbers that fed nothing
+    series: dict[str, pd.Index] = field(
+        default_factory=dict
+    )  # of the axes that were given as Series
     sizes: dict[str, int] = field(default_factory=dict)
     axes: dict[str, xr.Variable] = field(default_factory=dict)
     labels: list[xr.Dataset] = field(default_factory=list)  # coordinates that DataArrays brought
@@ -169,6 +175,8 @@ class Inputs:
             data = values.checked_list(name, value, domain)
             self._add_size(name, name, len(data))
             self.fields.append(Field(name, parameter, row, coded, (name,), data))
+            if isinstance(value, pd.Series) and len(value) > 1:
+                self.series[name] = value.index
             if not labelled:
                 attrs = {"long_name": parameter.meaning, "units": parameter.unit}
                 self.axes[name] = xr.Variable((name,), _as_written(data, domain), attrs)
@@ -223,9 +231,9 @@ def read_inputs(model: Model, params: Mapping[str, Any], mistakes: Mistakes) -> 
     inputs = Inputs(model)
     columns: dict[str, Any] = {}
     if "cases" in params:
-        table = cases.as_table(params["cases"])
+        table = cases.checked_table(model, params["cases"])
         params = {name: value for name, value in params.items() if name != "cases"}
-        columns, labels = cases.spread(model, table, params, mistakes)
+        columns, labels, inputs.columns, inputs.spare = cases.spread(model, table, params, mistakes)
         params = columns | _with_groups_at(params, labels.coords, table.name) | columns
         inputs.labels.append(labels)
         inputs.sizes[cases.CASE], inputs.case_rows = len(table.rows), (table.name, table.rows)
@@ -238,6 +246,7 @@ def read_inputs(model: Model, params: Mapping[str, Any], mistakes: Mistakes) -> 
             if value is not UNREADABLE and (fits := fits_in(params.get(name))):
                 varied = any((owner_of(model, key) or "_")[0] == name for key in params)
                 inputs.add_fits(name, fits, not varied)
+    inputs.notes += _crossed_columns(inputs.series)
     for parameter in model.parameters:
         if parameter.default is not None and parameter.name not in inputs.given:
             inputs.add(parameter, parameter.default)
@@ -245,6 +254,16 @@ def read_inputs(model: Model, params: Mapping[str, Any], mistakes: Mistakes) -> 
         attrs = {"long_name": item.parameter.meaning, "units": item.parameter.unit}
         inputs.axes[item.name] = xr.Variable(item.dims, columns[item.name].to_numpy(), attrs)
     return inputs
+
+
+def _crossed_columns(series: Mapping[str, pd.Index]) -> Iterator[str]:
+    for index in series.values():
+        if len(alike := [name for name in series if series[name].equals(index)]) > 1:
+            yield (
+                f"{' and '.join(alike)} look like columns of one table, but each is an axis here, so every "
+                "row of one meets every row of the other. To keep the rows together, pass the table as cases."
+            )
+            return
 
 
 def _with_groups_at(params: Mapping[str, Any], labels: Mapping, source: str) -> dict[str, Any]:

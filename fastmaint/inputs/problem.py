@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -133,6 +134,13 @@ def prepare(
     for name in named:
         if name in model.decisions and name not in free and name not in inputs.given:
             mistakes.add(f"outputs names {name}, which this call neither gives nor chooses")
+    if inputs.spare and any(
+        re.search(" is missing; | lacks its ", told) for told in mistakes.found
+    ):
+        mistakes.add(
+            f"the columns {', '.join(map(shown, inputs.spare))} hold numbers, but feed no parameter; "
+            f'say in columns what they are, as in {{ "{inputs.spare[0]}" = "a_parameter" }}'
+        )
     mistakes.check()
     if callable(model.kernels):
         model.load()  # a user's function may not compile, and that is a mistake like these

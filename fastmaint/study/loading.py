@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from fastmaint import models
 from fastmaint.errors import InputError, Mistakes, shown
-from fastmaint.inputs.cases import as_table
+from fastmaint.inputs.cases import LABEL, as_table, with_columns
 from fastmaint.models.contract import Model
 from fastmaint.study import axes, fits, schema
 from fastmaint.tables import finder, headers, text
@@ -112,7 +112,10 @@ def _cases(keys: schema.Study, model: Model, folder: Path, files: dict[str, byte
         return dataclasses.replace(as_table(keys.cases), decimal=keys.decimal)
     path = text.located(folder, keys.cases)
     files[f"cases/{path.name}"] = data = text.read_bytes(path, finder.LARGEST_TABLE)
-    names = headers.column_names(model)
+    names = [
+        *headers.column_names(model),
+        *(h for h, name in keys.columns.items() if name != LABEL),
+    ]
     return finder.read_table(path.name, data, names, keys.sheet, keys.decimal, keys.encoding)
 
 
@@ -138,10 +141,10 @@ def load(source: Source) -> Loaded:
     params = axes.read_parameters(model, keys.parameters, mistakes)
     if keys.cases is not None:
         try:
-            params["cases"] = _cases(keys, model, folder, files)
+            params["cases"] = with_columns(_cases(keys, model, folder, files), keys.columns)
         except InputError as error:  # without the table, each of its parameters would seem missing
             raise InputError(*mistakes.found, *error.mistakes) from None
-    for key in sorted({"sheet", "decimal", "encoding"} & keys.model_fields_set):
+    for key in sorted({"columns", "sheet", "decimal", "encoding"} & keys.model_fields_set):
         if keys.cases is None:
             mistakes.add(f"{key} describes a table, but the study has no cases")
     names = {"time": units.time, "money": units.currency}

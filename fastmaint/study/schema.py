@@ -108,6 +108,7 @@ class Study(Keys):
     outputs: list[str] | None = None
     objective: str | None = None
     cases: Any = None
+    columns: dict[str, str] = {}
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
     encoding: Encoding | None = None

@@ -157,7 +157,8 @@ def _table(
     numbers = start + 2 + np.flatnonzero(rows_used)
     if usual_point and used and headers.squeezed(header[used[-1]]) not in known:
         pitfalls.check_split_numbers(name, kept, numbers)
-    return Table(name, [header[place] for place in used], kept, numbers, decimal, usual_point)
+    table = Table(name, [header[place] for place in used], kept, numbers, decimal, usual_point)
+    return pitfalls.without_units(table, known)
 
 
 def _fitted(

@@ -9,11 +9,19 @@ import numpy as np
 
 from fastmaint.errors import InputError, shown
 from fastmaint.tables import headers
+from fastmaint.tables.table import Table, is_blank
 from fastmaint.tables.text import log
 
 TOTALS = re.compile(r"(grand_|sub_?)?total[se]?(_.*)?|sum|summe|gesamt|average|mean|min|max")
 LAST_ROWS = 20  # among which totals are sought
 _NUMBER = re.compile(r"\s*[-+]?[0-9][0-9.]*([eE][-+]?[0-9]+)?\s*")
+_UNIT = (
+    r"(?:[kmM]?[€$£¥]|[kM]?(?:EUR|USD|GBP|CHF|JPY|CNY|[ACN]Z?U?D|[DNS][EOK]K|INR|PLN|BRL)|%|(?i:s|h|d|a|y|mo|km|"
+    r"(?:sec|second|min|minute|hr|hour|day|wk|week|month|yr|year|cycle|mile|euro|dollar|event|unit)s?|each))"
+)
+_UNITS = re.compile(
+    rf"[\[(](?:[^0-9]*|1|1 ?/[^0-9]+)[\])]|(?:in |per |1? ?/ ?)?{_UNIT}(?:(?: ?/ ?| per ){_UNIT})?"
+)
 
 
 def swallows_rows(row: Sequence[str], delimiter: str) -> bool:
@@ -59,6 +67,19 @@ def drop_other_rows(
         if TOTALS.fullmatch(headers.tidy(title)):
             used[place] = False
             log.warning("fastmaint: row %d of %s (%s) is left out", first_row + place, name, title)
+
+
+def without_units(table: Table, known: Collection[str]) -> Table:
+    """A row of units under the header would pass for an asset whose numbers are all wrong."""
+    titled = zip(table.headers, table.columns, strict=True)
+    firsts = (column[:1] for title, column in titled if headers.squeezed(title) in known)
+    cells = [str(first[0]).strip() for first in firsts if not is_blank(first).all()]
+    units = [cell for cell in cells if cell.strip("-\u2013[]()")]
+    if len(table.rows) < 2 or not units or not all(map(_UNITS.fullmatch, units)):
+        return table
+    told = "fastmaint: row %s of %s holds units (%s), so it is left out; nothing is converted"
+    log.warning(told, table.rows[0], table.name, ", ".join(units))
+    return table.without_first_row()
 
 
 def check_split_numbers(name: str, columns: list[np.ndarray], rows: np.ndarray) -> None:

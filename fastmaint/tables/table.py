@@ -1,7 +1,7 @@
 """A table as columns, whether it came from a file or from a DataFrame."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,13 @@ class Table:
     usual_point: bool = True  # whether 1.200 is 1.2 when nothing in the table says
     index: np.ndarray | None = None
     typed: bool = False  # numbers in text were typed cell by cell, and follow no one convention
+    # What the user says some columns are, by their places.
+    feeds: Mapping[int, str] = dataclasses.field(default_factory=dict)
+
+    def without_first_row(self) -> "Table":
+        index = None if self.index is None else self.index[1:]
+        columns = [column[1:] for column in self.columns]
+        return dataclasses.replace(self, columns=columns, rows=self.rows[1:], index=index)
 
 
 def is_blank(column: np.ndarray) -> np.ndarray:

@@ -132,6 +132,7 @@ def break_even(
     *,
     between: tuple[float, float] | None = None,
     cases: Any = None,
+    columns: Mapping[str, str] | None = None,
     bounds: base.Bounds | None = None,
     objective: str | None = None,
 ) -> xr.Dataset:
@@ -145,7 +146,7 @@ def break_even(
         The input that moves.
     between : (float, float), optional
         Where to look. By default, a factor of a million either way.
-    cases, bounds, objective : optional
+    cases, columns, bounds, objective : optional
         As for `optimize`.
 
     Returns
@@ -162,5 +163,5 @@ def break_even(
     >>> found.pays.item(), round(found.break_even.item(), -2)
     ('below', 180800.0)
     """
-    request = Request(model, given(params, cases), bounds, objective)
+    request = Request(model, given(params, cases, columns), bounds, objective)
     return prepare(request, parameter, between).result()

@@ -155,6 +155,7 @@ def near_optimal(
     percent: float = 1,
     *,
     cases: Any = None,
+    columns: Mapping[str, str] | None = None,
     bounds: base.Bounds | None = None,
     objective: str | None = None,
 ) -> xr.Dataset:
@@ -166,7 +167,7 @@ def near_optimal(
         As for `optimize`.
     percent : float
         By how much the objective may fall short of its optimum; 1 is 1%.
-    cases, bounds, objective : optional
+    cases, columns, bounds, objective : optional
         As for `optimize`.
 
     Returns
@@ -181,4 +182,6 @@ def near_optimal(
     >>> [round(near[name].item(), 2) for name in ("age_low", "age", "age_high")]
     [0.54, 0.69, 0.92]
     """
-    return prepare(Request(model, given(params, cases), bounds, objective), percent).result()
+    return prepare(
+        Request(model, given(params, cases, columns), bounds, objective), percent
+    ).result()

@@ -252,6 +252,7 @@ def robust(
     seed: int = 0,
     correlations: Mapping[tuple[str, str], float] | None = None,
     cases: Any = None,
+    columns: Mapping[str, str] | None = None,
     bounds: base.Bounds | None = None,
     objective: str | None = None,
     client: Any = None,
@@ -266,7 +267,7 @@ def robust(
         As for `sample`: the inputs' ranges or distributions, and how scenarios are drawn from them.
     current : mapping, optional
         A value for each decision, or a `schedule`, as a policy to compare with. By default there is none.
-    cases, bounds, objective : optional
+    cases, columns, bounds, objective : optional
         As for `optimize`.
     client : distributed.Client, optional
         By default the work runs on this machine's cores.
@@ -286,7 +287,7 @@ def robust(
     >>> fm.robust("age_replacement", params, uncertain, samples=64).age.values.round(2)
     array([0.42, 0.44])
     """
-    request = Request(model, given(params, cases), bounds, objective)
+    request = Request(model, given(params, cases, columns), bounds, objective)
     job = prepare(request, uncertain, current, design, seed, samples, correlations)
     result, along = job.result(client), job.problem.model.sequence
     return (

@@ -115,6 +115,7 @@ def elasticities(
     task: str = "evaluate",
     outputs: Iterable[str] | None = None,
     cases: Any = None,
+    columns: Mapping[str, str] | None = None,
     bounds: base.Bounds | None = None,
     objective: str | None = None,
 ) -> xr.Dataset:
@@ -126,7 +127,7 @@ def elasticities(
         As for `evaluate`.
     inputs : list of str, optional
         By default, each number that is given and can vary smoothly.
-    task, outputs, cases, bounds, objective : optional
+    task, outputs, cases, columns, bounds, objective : optional
         As for `sobol`. With `task="optimize"` the policy follows the input.
 
     Returns
@@ -142,5 +143,5 @@ def elasticities(
     >>> fm.elasticities("age_replacement", params, "failure_cost").elasticity.values.round(3)
     array([[0.718]])
     """
-    request = Request(model, given(params, cases), bounds, objective, outputs)
+    request = Request(model, given(params, cases, columns), bounds, objective, outputs)
     return prepare(request, inputs, task).result()

@@ -78,6 +78,7 @@ def morris(
     correlations: Mapping[tuple[str, str], float] | None = None,
     groups: Mapping[str, Iterable[str]] | None = None,
     cases: Any = None,
+    columns: Mapping[str, str] | None = None,
     bounds: base.Bounds | None = None,
     objective: str | None = None,
     client: Any = None,
@@ -86,7 +87,7 @@ def morris(
 
     Parameters
     ----------
-    model, params, uncertain, task, samples, seed, outputs, cases, bounds, objective, client
+    model, params, uncertain, task, samples, seed, outputs, cases, columns, bounds, objective, client
         As for `sobol`, with far fewer samples by default.
     correlations, groups : mapping, optional
         As for `sobol`.
@@ -105,7 +106,7 @@ def morris(
     >>> fm.morris("age_replacement", params, uncertain).mu_star.values.round(2)
     array([[3.02, 1.19]])
     """
-    request = Request(model, given(params, cases), bounds, objective, outputs)
+    request = Request(model, given(params, cases, columns), bounds, objective, outputs)
     return Morris.prepare(request, uncertain, task, samples, seed, correlations, groups).result(
         client
     )

@@ -97,6 +97,7 @@ def sobol(
     correlations: Mapping[tuple[str, str], float] | None = None,
     groups: Mapping[str, Iterable[str]] | None = None,
     cases: Any = None,
+    columns: Mapping[str, str] | None = None,
     bounds: base.Bounds | None = None,
     objective: str | None = None,
     client: Any = None,
@@ -121,7 +122,7 @@ def sobol(
         As for `sample`. Inputs that depend on one another get one index, as a fit's numbers do.
     groups : mapping, optional
         From a name to some of the inputs, which get one index together. By default each has its own.
-    cases, bounds, objective : optional
+    cases, columns, bounds, objective : optional
         As for `optimize`.
     client : distributed.Client, optional
         By default the work runs on this machine's cores.
@@ -140,7 +141,7 @@ def sobol(
     >>> fm.sobol("age_replacement", params, uncertain).total_order.values.round(2)
     array([[0.87, 0.13]])
     """
-    request = Request(model, given(params, cases), bounds, objective, outputs)
+    request = Request(model, given(params, cases, columns), bounds, objective, outputs)
     job = Sobol.prepare(
         request,
         uncertain,

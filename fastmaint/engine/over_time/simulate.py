@@ -31,6 +31,7 @@ def simulate(
     params: Mapping[str, Any],
     *,
     cases: Any = None,
+    columns: Mapping[str, str] | None = None,
     cycles: Any = CYCLES,
     seed: Any = 0,
     horizon: Any = None,
@@ -44,7 +45,7 @@ def simulate(
 
     Parameters
     ----------
-    model, params, cases, outputs
+    model, params, cases, columns, outputs
         As for `evaluate`.
     cycles : int
         How many renewal cycles give the long-run outputs.
@@ -73,7 +74,9 @@ def simulate(
     True
     """
     options = cycles, seed, horizon, paths, quantiles, start, duration_cv
-    return api.to_dataset(prepare_simulation(model, given(params, cases), *options, outputs))
+    return api.to_dataset(
+        prepare_simulation(model, given(params, cases, columns), *options, outputs)
+    )
 
 
 def prepare_simulation(

@@ -26,6 +26,7 @@ def transient(
     times: Any,
     *,
     cases: Any = None,
+    columns: Mapping[str, str] | None = None,
     start: str | None = None,
     duration_cv: Any = 1,
     outputs: Iterable[str] | None = None,
@@ -34,7 +35,7 @@ def transient(
 
     Parameters
     ----------
-    model, params, cases, outputs
+    model, params, cases, columns, outputs
         As for `evaluate`.
     times : float or array_like
         Times since the start, from 0 up.
@@ -56,7 +57,9 @@ def transient(
     >>> fm.transient("stored_component", p, [0, 0.5, 10]).working_share.values.round(3).tolist()
     [0.0, 0.447, 0.545]
     """
-    problem = prepare_transient(model, given(params, cases), times, start, duration_cv, outputs)
+    problem = prepare_transient(
+        model, given(params, cases, columns), times, start, duration_cv, outputs
+    )
     return api.to_dataset(problem)
 
 

@@ -46,7 +46,7 @@ MODEL = Model(
                   "cost of a replacement after a failure", role="price"),
     ),
     outputs=(
-        Output("cost_rate", MONEY_RATE, "long-run cost; if discounted, the equivalent annual cost",
+        Output("cost_rate", MONEY_RATE, "long-run cost; if discounted, a steady one of equal present value",
                COST, goal="min", on_request=True),
         Output("availability", PURE, "share of time working", goal="max"),
         Output("preventive_frequency", RATE, "preventive replacements per unit time", on_request=True),

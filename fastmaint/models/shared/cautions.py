@@ -5,7 +5,7 @@ calls the look.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -17,6 +17,7 @@ class Call(NamedTuple):
     task: str
     is_endless: bool  # some given count is inf
     is_irregular: bool  # some distribution may have kinks or several modes
+    given: Collection[str]  # the parameters that the user gave
 
 
 def to_searches(call: Call) -> bool:
