@@ -55,9 +55,7 @@ class Inputs:
     notes: list[str] = field(default_factory=list)  # of how they could mislead
     columns: str = ""  # what became of a table's, in words
     spare: list[str] = field(default_factory=list)  # those of numbers that fed nothing
-    series: dict[str, pd.Index] = field(
-        default_factory=dict
-    )  # of the axes that were given as Series
+    series: dict[str, pd.Index] = field(default_factory=dict)  # of axes given as Series
     sizes: dict[str, int] = field(default_factory=dict)
     axes: dict[str, xr.Variable] = field(default_factory=dict)
     labels: list[xr.Dataset] = field(default_factory=list)  # coordinates that DataArrays brought

@@ -4,17 +4,24 @@ import json
 
 import pytest
 from helpers import ROOT, status_of
+from scipy import stats
 
 import fastmaint as fm
 
 CASES = json.loads((ROOT / "tests/data/reference_cases.json").read_text())
 
 
+def as_given(value):
+    if isinstance(value, dict) and "scipy" in value:
+        return getattr(stats, value["scipy"])(*value["args"], **value["kwds"])
+    return value
+
+
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['model']}: {case['why']}")
 def test_reference_case(case):
-    model, params = case["model"], case["params"]
+    model, params = case["model"], {name: as_given(value) for name, value in case["params"].items()}
     if case["call"] == "evaluate":
-        result = fm.evaluate(model, params)
+        result = fm.evaluate(model, params, outputs=list(case["expect"]))
     else:
         result = fm.optimize(model, params, bounds=case.get("bounds"))
     for name, expected in case["expect"].items():
