@@ -29,6 +29,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from fastmaint.optimizer_bench.harness import compare_optimizers as compare_optimizers
     from fastmaint.optimizer_bench.problems import problems as problems
     from fastmaint.optimizer_bench.scores import score_optimizers as score_optimizers
+    from fastmaint.study.reporting import write_report as write_report
     from fastmaint.study.running import run as run
 
 # Imported on first use, so that the command line starts without numba, xarray or dask.
@@ -42,6 +43,7 @@ _HOMES = {
     "Fit": "fitting.fits",
     "example": "models",
     "run": "study.running",
+    "write_report": "study.reporting",
     "variance_shares": "analysis.sensitivity.variance_shares",
     "problems": "optimizer_bench.problems",
     "compare_optimizers": "optimizer_bench.harness",

@@ -6,5 +6,6 @@ NEVER = 2
 INACCURATE = 3
 INVALID = 4
 PENDING = 5
+INFEASIBLE = 6
 
-NAMES = ("ok", "at_bound", "never", "inaccurate", "invalid", "pending")
+NAMES = ("ok", "at_bound", "never", "inaccurate", "invalid", "pending", "infeasible")

@@ -1,10 +1,12 @@
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 import xarray as xr
 from click.testing import CliRunner
 
@@ -76,6 +78,17 @@ def command(*args, env=None, **options):
         timeout=600,
         **options,
     )
+
+
+def in_browser(page):
+    """The page's markup once Chromium has loaded it."""
+    if not (browser := shutil.which("chromium")):
+        pytest.skip("the rest needs Chromium")
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+    flags += ["--disable-background-networking", "--disable-component-update"]
+    flags += [f"--user-data-dir={page.parent / 'profile'}", *["--no-sandbox"] * (os.geteuid() == 0)]
+    words = [browser, *flags, "--dump-dom", page.as_uri()]
+    return subprocess.run(words, capture_output=True, text=True, timeout=120).stdout
 
 
 def array_script(submit, folder, env):

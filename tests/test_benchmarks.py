@@ -14,6 +14,7 @@ from helpers import ROOT
         ("scale", "--shrink 10000", "searches, 2 workers"),
         ("spread", "minimal_repair inspection_replacement --size 1", "| `minimal_repair` |"),
         ("families", "age repair --size 0.001", "competing"),
+        ("required", "minimal_repair --size 0.001", "| `minimal_repair` |"),
         ("scheduler", "--shrink 128", "| 2 | 200 |"),
         ("optimizers", "--each 1 --budget 20", "| `fastmaint` | 100.0%"),
     ],

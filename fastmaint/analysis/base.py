@@ -84,6 +84,8 @@ class Analysis(ProblemJob):
         variables = {}
         for name, answer in self.answers().items():
             attrs = {"long_name": answer.meaning, "units": answer.unit.format_map(self.units)}
+            if name == self.problem.objective:
+                attrs["goal"] = str(self.problem.model.output[name].goal)
             attrs = dataset.status_attrs() if name == "status" else attrs
             variables[name] = Variable((*self.problem.sizes, *answer.dims), answer.dtype, attrs)
         return variables
@@ -141,15 +143,8 @@ def status_answer(*dims: str) -> Answer:
     return Answer(dims, "", dtype="int8")
 
 
-def notes_of(result: xr.Dataset, most: int = 12) -> list[str]:
-    if "note" not in result:
-        return []
-    first = result["note"].isel({dim: slice(1000) for dim in result["note"].dims})
-    return [str(note) for note in dict.fromkeys(first.to_numpy().ravel().tolist()) if note][:most]
-
-
 def warn_of_notes(result: xr.Dataset) -> None:
-    if notes := notes_of(result):
+    if notes := dataset.notes_of(result):
         warnings.warn("; ".join(notes), AnalysisWarning, stacklevel=4)
 
 

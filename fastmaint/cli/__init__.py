@@ -147,18 +147,33 @@ def _read_part(context: click.Context, option: click.Parameter, text: str | None
 @main.command()
 @click.argument("study")
 @click.option("--out", metavar="PATH", help="The Zarr store to write or resume: a path or a URL.")
+@click.option(
+    "--export",
+    "exports",
+    metavar="FILE",
+    type=click.Path(path_type=Path),
+    multiple=True,
+    help="Then copy the result to a .xlsx, .csv, .parquet or .nc file.",
+)
+@click.option(
+    "--report", metavar="FILE", type=click.Path(path_type=Path), help="Then write its HTML page."
+)
 @click.option("--workers", type=click.IntRange(1, 1024), help="Start this many local processes.")
 @click.option("--scheduler", metavar="ADDRESS_OR_FILE", help="Use a running dask cluster.")
 @click.option(
     "--part", metavar="K/N", callback=_read_part, help="Do the K-th of N shares, for a job array."
 )
 @click.option("--dry-run", is_flag=True, help="Print the size and a measured time; write nothing.")
-@click.option("--overwrite", is_flag=True, help="Replace a fastmaint result that is there.")
+@click.option(
+    "--overwrite", is_flag=True, help="Replace a fastmaint result, and the files to write."
+)
 @click.option("--quiet", "-q", is_flag=True, help="Show no progress bar.")
 @_own_models
 def run(
     study: str,
     out: str | None,
+    exports: tuple[Path, ...],
+    report: Path | None,
     workers: int | None,
     scheduler: str | None,
     part: tuple[int, int] | None,
@@ -166,9 +181,15 @@ def run(
     overwrite: bool,
     quiet: bool,
 ) -> None:
-    """Run a study file into a Zarr store."""
-    if out is None and not dry_run:
-        raise click.UsageError("give --out PATH, or --dry-run")
+    """Run a study file into a Zarr store, a workbook or a report."""
+    if out is None and not (dry_run or exports or report):
+        raise click.UsageError("give --out PATH, --export FILE, --report FILE or --dry-run")
+    if part and (exports or report):
+        raise click.UsageError(
+            "a --part leaves the result unfinished; export or report it afterwards"
+        )
+    if scheduler and out is None and not dry_run:
+        raise click.UsageError("with --scheduler, give an --out that its workers can write")
     if workers and scheduler:
         raise click.UsageError("give --workers or --scheduler, not both")
     if part and scheduler:
@@ -179,25 +200,29 @@ def run(
             "delete the old result first, or choose another path"
         )
     from fastmaint.cli import summary
+    from fastmaint.cli.answers import Answers
     from fastmaint.runs import clusters
     from fastmaint.runs.runner import Options, Share
-    from fastmaint.storage.store import Store
     from fastmaint.study import running
 
     share = Share(*part) if part else None
-    if dry_run or out is None:
+    if dry_run:
         click.echo(summary.describe_estimate(*running.dry_run(study, out, workers, share)))
         return
     connect = clusters.remote(scheduler) if scheduler else None
     if workers:
         connect = clusters.local(workers)
-    complete = running.into_store(
-        study, store := Store(out), connect, Options(overwrite, not quiet, share)
-    )
-    if part and not complete:
-        click.echo(summary.describe_share(store, *part))
-    else:
-        click.echo(summary.describe_result(store))
+    answers = Answers(exports, report, overwrite)
+    with answers.store(out) as store:
+        options = Options(overwrite, not quiet, share)
+        if not running.into_store(study, store, connect, options, answers.check) and part:
+            click.echo(summary.describe_share(store, *part))
+            return
+        click.echo(summary.describe_result(store, solve=True))
+        if out:
+            click.echo(f"Result: {store.name}")
+        for path in answers.write(store):
+            click.echo(f"Wrote {path}")
 
 
 @main.command()
@@ -212,7 +237,7 @@ def status(result: str, verify: bool) -> None:
     from fastmaint.storage.store import Store
 
     damaged = verification.verify(Store(result)) if verify else []
-    click.echo(describe_result(Store(result)))
+    click.echo(f"{describe_result(Store(result))}\nResult: {Store(result).name}")
     if damaged:
         names = ", ".join(damaged[:10]) + (", ..." if len(damaged) > 10 else "")
         click.echo(
@@ -231,7 +256,7 @@ def status(result: str, verify: bool) -> None:
     "--partial", is_flag=True, help="Export an unfinished result, with its pending points."
 )
 def export(result: str, file: Path, overwrite: bool, partial: bool) -> None:
-    """Copy a result to a .nc, .parquet or .csv file."""
+    """Copy a result to a .xlsx, .csv, .parquet or .nc file."""
     from fastmaint.storage.export import export
     from fastmaint.storage.store import Store
 
@@ -246,11 +271,7 @@ def export(result: str, file: Path, overwrite: bool, partial: bool) -> None:
 @_own_models
 def report(result: str, out: Path, overwrite: bool) -> None:
     """Write one HTML page: the recommendation, plots, warnings and inputs."""
-    from fastmaint.report.page import write_report
-    from fastmaint.storage.store import Store
-    from fastmaint.storage.verification import explaining_damage
-    from fastmaint.study.tasks import findings
+    from fastmaint.study.reporting import write_report
 
-    with explaining_damage(Store(result)):
-        write_report(Store(result), findings, out, overwrite)
+    write_report(result, out, overwrite=overwrite)
     click.echo(f"Wrote {out}")

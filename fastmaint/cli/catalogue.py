@@ -12,7 +12,12 @@ from fastmaint.models.units import UNITS
 if TYPE_CHECKING:
     from fastmaint.papers.figures import Check
 
-HEADINGS = {"decision": "Decisions", "physics": "Parameters", "price": "Prices"}
+HEADINGS = {
+    "decision": "Decisions",
+    "physics": "Parameters",
+    "price": "Prices",
+    "state": "Optional",
+}
 
 
 def columns(rows: Sequence[Sequence[str]], indent: str = "  ") -> str:

@@ -3,12 +3,16 @@
 import textwrap
 
 from fastmaint.cli.catalogue import columns
-from fastmaint.report.findings import FEW, VALUES_HEADER, status_in_words
+from fastmaint.report.doubts import status_doubts
+from fastmaint.report.findings import status_in_words
+from fastmaint.report.tables import VALUES_HEADER, Table, cut_in_words
 from fastmaint.runs.estimates import Estimate, in_bytes
 from fastmaint.storage.progress import read_progress
 from fastmaint.storage.store import Store, chunks_among
 from fastmaint.storage.verification import explaining_damage
-from fastmaint.study.tasks import findings
+from fastmaint.study.reporting import read
+
+MOST_ROWS, WIDTH = 40, 100
 
 
 def describe_estimate(estimate: Estimate, cores: int) -> str:
@@ -33,7 +37,18 @@ def describe_share(store: Store, k: int, n: int) -> str:
     )
 
 
-def describe_result(store: Store) -> str:
+def _listing(table: Table) -> list[str]:
+    rows, whole = table.rows[: MOST_ROWS + 1], max(table.whole, len(table.rows) - 1)
+    if rows[:1] == [VALUES_HEADER]:
+        return [columns([row[:2] for row in table.rows[1:]])]
+    cut = (
+        [textwrap.fill(cut_in_words(len(rows) - 1, whole), WIDTH)] if 0 < len(rows) <= whole else []
+    )
+    return [columns(rows), *cut] if rows else []
+
+
+def describe_result(store: Store, solve: bool = False) -> str:
+    """With `solve`, it also says what the policy saves."""
     progress = read_progress(store)
     study, chunks = progress.plan.identity, progress.plan.chunks
     shape = " x ".join(f"{size:,} {dim}" for dim, size in chunks.sizes.items())
@@ -41,17 +56,16 @@ def describe_result(store: Store) -> str:
     lines = [f"{study['model']}, {study['task']}: {points}" + (f" ({shape})" if shape else "")]
     if progress.finished:
         with explaining_damage(store):
-            found = findings(result := store.open(lazy=False), progress)
+            result, progress, found = read(store.open(lazy=False), progress, solve)
+            told = [
+                found.sentence,
+                found.saving() if solve else "",
+                *status_doubts(result, progress, found),
+            ]
         if "table_columns" in result.attrs:
-            lines.append(
-                textwrap.fill(f"The table's columns. {result.attrs['table_columns']}", 100)
-            )
-        rows = found.table
-        if rows[:1] == [VALUES_HEADER]:
-            rows = [row[:2] for row in rows[1:]]
-        lines.append(textwrap.fill(found.sentence, 100))
-        if rows:
-            lines.append(columns(rows[: 2 * FEW]))
+            told.insert(0, f"The table's columns. {result.attrs['table_columns']}")
+        lines += [textwrap.fill(text, WIDTH) for text in told if text]
+        lines += [line for table in found.tables[:1] for line in _listing(table)]
     else:
         lines.append(f"UNFINISHED: {progress.chunks_done:,} of {chunks.count:,} chunks are done")
-    return "\n".join([*lines, f"Status: {status_in_words(progress)}", f"Result: {store.name}"])
+    return "\n".join([*lines, f"Status: {status_in_words(progress)}"])

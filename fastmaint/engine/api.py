@@ -26,6 +26,7 @@ def evaluate(
     *,
     cases: Any = None,
     columns: Mapping[str, str] | None = None,
+    current: Mapping[str, Any] | None = None,
     outputs: Iterable[str] | None = None,
 ) -> xr.Dataset:
     """A model's outputs for a policy, at every point of a grid.
@@ -42,6 +43,9 @@ def evaluate(
     columns : mapping, optional
         From a header of `cases` to the parameter that it feeds, or to "label". By default a column
         feeds the parameter of its own name, if there is one.
+    current : mapping, optional
+        The policy of today: for each decision, a value or a header of `cases`. It adds
+        `current_<objective>`, and `saving`, which is positive for a gain.
     outputs : iterable of str, optional
         The variables to return; by default the model's usual ones.
 
@@ -57,7 +61,8 @@ def evaluate(
     >>> fm.evaluate("inspection_replacement", p).income_rate.values.round(1).tolist()
     [2609.8, 2620.3, 2611.7]
     """
-    return to_dataset(prepare(model, given(params, cases, columns), "evaluate", outputs))
+    params = given(params, cases, columns)
+    return to_dataset(prepare(model, params, "evaluate", outputs, current=current))
 
 
 def optimize(
@@ -68,25 +73,30 @@ def optimize(
     columns: Mapping[str, str] | None = None,
     bounds: Mapping[str, tuple[float, float]] | None = None,
     objective: str | None = None,
+    current: Mapping[str, Any] | None = None,
+    require: Mapping[str, Mapping[str, Any]] | None = None,
     outputs: Iterable[str] | None = None,
 ) -> xr.Dataset:
     """The best value of each decision that `params` lacks, and the outputs there, at every point.
 
     Parameters
     ----------
-    model, params, cases, columns, outputs
+    model, params, cases, columns, current, outputs
         As for `evaluate`. A decision in `params` stays as it is given.
     bounds : mapping, optional
         From a decision to (low, high). The search needs none.
     objective : str, optional
         The output to make best, for a model that has several; by default its first.
+    require : mapping, optional
+        From an output to {"at_least": limit}, {"at_most": limit} or both. A limit is a number, an
+        axis or a header of `cases`.
 
     Returns
     -------
     xarray.Dataset
         The decisions, the outputs and `status`. The optimum is global, and ties go to the smaller
-        count. It is `at_bound` on a limit of the search, and `never` where an action never pays,
-        so that its decision is inf.
+        count. It is `at_bound` on a limit of the search or on a requirement, `never` where an
+        action never pays, so that its decision is inf, and `infeasible` where no policy will do.
 
     Examples
     --------
@@ -95,8 +105,9 @@ def optimize(
     >>> int(best.stages), round(float(best.interval), 2), round(float(best.income_rate), 2)
     (12, 20.74, 2620.36)
     """
+    params = given(params, cases, columns)
     return to_dataset(
-        prepare(model, given(params, cases, columns), "optimize", outputs, bounds, objective)
+        prepare(model, params, "optimize", outputs, bounds, objective, current, require)
     )
 
 

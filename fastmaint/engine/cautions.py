@@ -15,6 +15,7 @@ from fastmaint.engine.passes import Arrays
 from fastmaint.engine.what_if import (
     at_given_policy,
     compute_with,
+    in_a_row,
     of_each_form,
     quantiles_of,
     values_at_points,
@@ -73,7 +74,7 @@ class Points:
         return values_at_points(self.problem, name)
 
     def at(self, indices: Any) -> "Points":
-        return Points(_in_a_row(self.problem, np.asarray(indices)))
+        return Points(in_a_row(self.problem, np.asarray(indices)))
 
     def best(self, *outputs: str, **bounds: tuple[float, float]) -> Arrays:
         problem = replace(self.problem, outputs=outputs, length=0, bounds={**self.bounds, **bounds})
@@ -85,18 +86,6 @@ class Points:
         values = {name: np.array(value, float, ndmin=ndim) for name, value in policy.items()}
         problem = replace(at_given_policy(self.problem), outputs=(output,))
         return compute_with(problem, values, 1)[output]
-
-
-def _in_a_row(problem: Problem, flat: np.ndarray) -> Problem:
-    shape = tuple(problem.sizes.values())
-    places = dict(zip(problem.sizes, np.unravel_index(flat, shape) if shape else (), strict=True))
-    fields = [
-        item.with_data(item.data[tuple(places[dim] for dim in item.dims)], ("point",))
-        if item.dims
-        else item
-        for item in problem.inputs.fields
-    ]
-    return problem.with_inputs(fields=fields, sizes={"point": len(flat)}, case_rows=None)
 
 
 def _has_endless_count(problem: Problem) -> bool:
@@ -153,9 +142,9 @@ def added(problem: Problem) -> Problem:
     some = problem
     if size > MOST_POINTS:
         starts = (SHARES * (size - RUN)).astype(np.int64)
-        some = _in_a_row(problem, (starts[:, None] + np.arange(RUN)).ravel())
+        some = in_a_row(problem, (starts[:, None] + np.arange(RUN)).ravel())
     elif len(problem.sizes) != 1:
-        some = _in_a_row(problem, np.arange(size))
+        some = in_a_row(problem, np.arange(size))
     with np.errstate(all="ignore"):
         found = [caution for rule in rules for caution in rule(Points(some))]
     return replace(problem, cautions=(*found, *notes))

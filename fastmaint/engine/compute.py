@@ -1,21 +1,24 @@
 """A problem's numbers: which passes to make, so that no solve is repeated along a price or a count."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from fastmaint.domains import ENDLESS
-from fastmaint.engine import by_form, linear_prices, passes, pricing
+from fastmaint.engine import by_form, linear_prices, passes, pricing, savings
 from fastmaint.engine.passes import Arrays, Pass, Source, Terms
 from fastmaint.engine.pricing import Factored, Product
-from fastmaint.inputs import lives, values
+from fastmaint.inputs import lives, planning, values
 from fastmaint.inputs.parameters import Field
 from fastmaint.inputs.problem import Problem, usable_length
 from fastmaint.kernels import tile_loop
 from fastmaint.models.contract import Model
 from fastmaint.status import INACCURATE, INVALID
+
+SLOWER_IF_REQUIRED = 200  # roughly, where the requirement binds
 
 
 def compute(problem: Problem, workers: int, c_order: bool = False) -> tuple[Arrays, int]:
@@ -44,8 +47,19 @@ def factored(
 
     Raises `TooLarge` if an array would hold more points than there is `room` for.
     """
+    solve = functools.partial(factored, workers=workers, room=room)
     if choice := by_form.varying_form(problem):
-        return by_form.in_parts(problem, choice, lambda part: factored(part, workers, room), room)
+        return by_form.in_parts(problem, choice, solve, room)
+    if problem.compared and problem.added.keys() & problem.outputs:
+        return savings.compared(problem, solve, room)
+    if problem.required and problem.objective:
+        from fastmaint.engine.requirements import (
+            meeting,  # which tries many policies with this module
+        )
+
+        return meeting.solved(problem, solve, workers)
+    if problem.inputs.extras:
+        problem = dataclasses.replace(problem, inputs=planning.without_extras(problem.inputs))
     work, prices, invalid = first_pass(problem)
     work.room, ndim, results = room, len(problem.sizes), Factored()
     fused = _shape(work.sources + prices, ndim) == _shape(work.sources, ndim)
@@ -85,7 +99,7 @@ def _blanked(found: np.ndarray | Product, lost: np.ndarray) -> np.ndarray | Prod
 def seconds_each(problem: Problem) -> float:
     """A rough time for one solve or one search, on one core."""
     if problem.task == "optimize":
-        return problem.model.search_seconds
+        return problem.model.search_seconds * (SLOWER_IF_REQUIRED if problem.required else 1)
     return problem.model.solve_seconds(problem.largest_count())
 
 

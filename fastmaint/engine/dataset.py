@@ -1,5 +1,6 @@
 """Labelling computed arrays as a Dataset."""
 
+import json
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -7,13 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fastmaint import status
+from fastmaint import models, status
 from fastmaint._version import __version__
 from fastmaint.domains import Options
-from fastmaint.errors import InvalidRowsWarning
+from fastmaint.errors import InputError, InvalidRowsWarning
 from fastmaint.inputs import lives
 from fastmaint.inputs.cases import CASE
 from fastmaint.inputs.problem import Problem
+from fastmaint.models.contract import Model
 from fastmaint.models.units import UNITS
 
 FEW = 10  # bad rows, which a warning names
@@ -31,7 +33,7 @@ def status_attrs() -> dict[str, Any]:
 def variable_attrs(problem: Problem, name: str, units: Mapping[str, str]) -> dict[str, Any]:
     if name == "status":
         return status_attrs()
-    declared = problem.model.output.get(name) or problem.model.parameter[name]
+    declared = (problem.model.output | problem.added).get(name) or problem.model.parameter[name]
     attrs = {"long_name": declared.meaning, "units": declared.unit.format_map(units)}
     return attrs | ({"goal": goal} if (goal := getattr(declared, "goal", None)) else {})
 
@@ -63,10 +65,12 @@ def dataset_attrs(problem: Problem, units: Mapping[str, str]) -> dict[str, Any]:
     attrs = {"model": problem.model.name, "task": problem.task, "fastmaint_version": __version__}
     if problem.objective:
         attrs["objective"] = problem.objective
+    if problem.bounds:
+        attrs["chosen"] = json.dumps(problem.bounds)
     if problem.cautions:
         attrs["caution"] = " ".join(problem.cautions)
-    if problem.inputs.columns:
-        attrs["table_columns"] = problem.inputs.columns
+    if problem.inputs.table:
+        attrs["table_columns"] = problem.inputs.table.in_words
     if units != UNITS:
         attrs |= {"time_unit": units["time"], "currency": units["money"]}
     return attrs | problem.inputs.fixed
@@ -97,6 +101,32 @@ def label(problem: Problem, arrays: Mapping[str, Any]) -> xr.Dataset:
     }
     coords = coordinates(problem, UNITS) if problem.coords or problem.sequences else None
     return xr.Dataset(variables, coords, dataset_attrs(problem, UNITS))
+
+
+def model_of(result: xr.Dataset) -> Model | None:
+    try:
+        return models.find(str(result.attrs.get("model")))
+    except InputError:
+        return None
+
+
+def notes_of(result: xr.Dataset, most: int = 12) -> list[str]:
+    if "note" not in result:
+        return []
+    first = result["note"].isel({dim: slice(1000) for dim in result["note"].dims})
+    return [str(note) for note in dict.fromkeys(first.to_numpy().ravel().tolist()) if note][:most]
+
+
+def in_declared_order(result: xr.Dataset) -> list[str]:
+    """Its variables as the model declares them, with the status last. A store lists them by name."""
+    model = model_of(result)
+    declared = [*model.decisions, *model.output] if model else []
+
+    def place(name: str) -> int:
+        own = (k for k, start in enumerate(declared) if name.startswith(start))
+        return next(own, len(declared) + (name == "status"))
+
+    return sorted(map(str, result.data_vars), key=place)
 
 
 def warn_of_invalid(problem: Problem, invalid: int, points: int, stacklevel: int) -> None:

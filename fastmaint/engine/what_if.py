@@ -34,9 +34,24 @@ def values_at_points(problem: Problem, name: str) -> np.ndarray:
     data = (
         aligned(item, list(problem.sizes))
         if item
-        else problem.inputs.numbers[slots_of(problem)[name].row]
+        else problem.inputs.numbers[
+            (problem.inputs.extras.get(name) or slots_of(problem)[name]).row
+        ]
     )
     return np.broadcast_to(data, tuple(problem.sizes.values()))
+
+
+def in_a_row(problem: Problem, flat: np.ndarray) -> Problem:
+    """Some of its points, by their places in C order, along the one dimension `point`."""
+    shape, fields = tuple(problem.sizes.values()), []
+    indices = np.unravel_index(flat, shape) if len(shape) > 1 else [flat] * len(shape)
+    places = dict(zip(problem.sizes, indices, strict=True))
+    for item in problem.inputs.fields:
+        # A lazy block has every dimension in every input.
+        sizes = zip(item.dims, item.data.shape, strict=False)
+        at = tuple(places[dim] if size > 1 else 0 * flat for dim, size in sizes)
+        fields.append(item.with_data(item.data[at], ("point",)) if at else item)
+    return problem.with_inputs(fields=fields, sizes={"point": len(flat)}, case_rows=None)
 
 
 def of_each_form(

@@ -2,8 +2,9 @@
 
 import dataclasses
 import functools
+import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ from fastmaint.tables.columns import numbers_in
 from fastmaint.tables.table import Table, is_blank
 
 CASE, LABEL = "case", "label"
+FROM_TABLE = object()  # stands for the value of an input that a column gives
+MOST_UNREAD = 1000  # cells of a column that are no numbers, which a result keeps as typed
 RESERVED = {"status", "time", "quantile", "sample", "output", "parameter", "policy", "note", "step"}
 
 
@@ -39,6 +42,11 @@ def given(params: Any, cases: Any, columns: Any = None) -> Any:
 def with_columns(table: Table, columns: Any) -> Table:
     if not isinstance(columns, Mapping) or not all(isinstance(v, str) for v in columns.values()):
         raise refusal("columns", columns, f'a mapping from a header to a parameter or "{LABEL}"')
+    return dataclasses.replace(table, feeds=places_of(table, columns, "in columns"))
+
+
+def places_of(table: Table, columns: Mapping[Any, str], where: str) -> dict[int, str]:
+    """The same mapping, from the places of the headers."""
     feeds: dict[int, str] = {}
     mistakes = Mistakes()
     for header, name in columns.items():
@@ -49,11 +57,11 @@ def with_columns(table: Table, columns: Any) -> Table:
         ]
         if not places:
             mistakes.add(
-                unknown(f"header of {table.name} in columns", header, map(str, table.headers))
+                unknown(f"header of {table.name} {where}", header, map(str, table.headers))
             )
         feeds.update((place, name) for place in places)
     mistakes.check()
-    return dataclasses.replace(table, feeds=feeds)
+    return feeds
 
 
 def checked_table(model: Model, cases: Any) -> Table:
@@ -67,10 +75,19 @@ def checked_table(model: Model, cases: Any) -> Table:
 class Split(NamedTuple):
     """What became of a table's columns."""
 
-    inputs: dict[str, Any]
+    inputs: dict[str, xr.DataArray]
     labels: xr.Dataset
     in_words: str
     spare: list[str]  # the headers of labels that hold numbers
+    guessed: dict[str, str]  # the headers of the inputs that are known only by their names
+    notes: list[str]
+
+
+class Column(NamedTuple):
+    header: Any
+    cells: np.ndarray
+    place: int  # from 1
+    told: str | None  # what the user says it is
 
 
 def as_table(cases: Any) -> Table:
@@ -102,92 +119,156 @@ def _label_values(column: np.ndarray) -> np.ndarray:
     return np.array(["" if cell is None else str(cell) for cell in column], object)
 
 
-def spread(model: Model, table: Table, params: Mapping[str, Any], mistakes: Mistakes) -> Split:
+def spread(
+    model: Model,
+    table: Table,
+    params: Mapping[str, Any],
+    further: Sequence[Parameter],
+    mistakes: Mistakes,
+) -> Split:
     """The inputs that the table's columns give, and its other columns as labels."""
     if len(table.rows) == 0:
         raise InputError(f"{table.name} has no rows")
-    names, labels = headers.column_names(model), {}
-    # The names of deeper parts are too many to list.
-    for name in [*map(headers.tidy, table.headers), *table.feeds.values()]:
-        if (found := owner_of(model, name)) and f"{found[0]}_{name.rpartition('_')[2]}" in names:
-            names.setdefault(name, model.parameter[found[0]])
-    unset = [name for name, p in names.items() if p.default is not None and name not in params]
-    fed: dict[str, np.ndarray] = {}
-    uses, spare, named = [], [], _named_columns(table, names, mistakes)
-    for name, (header, column, told) in named.items():
-        if (
-            told != LABEL
-            and name in names
-            and (told or name in model.parameter or _can_feed(name, column))
-        ):
-            fed[name] = column
-            uses.append(name if header == name else f"{header} as {name}")
-            with mistakes:
-                _check_column(table, name, names[name], params)
-        elif told not in (None, LABEL):
-            mistakes.add(
-                unknown(f"parameter for the column {shown(header)}", told, [*names, LABEL])
-            )
-        elif not told and (near := headers.nearly(header, names, unset)) and _holds_amounts(column):
-            mistakes.add(
-                f"{table.name} has a column {shown(header)}; if it is {near}, in the study's units, "
-                f'name it so; if it is a label, rename it or say so in columns: {{ "{header}" = "{LABEL}" }}'
-            )
-        else:
-            taken = name in {*RESERVED, model.sequence, *model.output, *model.parameter}
-            attrs = {"long_name": str(header)}
-            spare += [str(header)] * (not told and _holds_amounts(column))
-            labels[f"{name}_label" if taken else name] = CASE, _label_values(column), attrs
+    own, extras = _names_of(model, table), {p.name: p for p in further}
+    names, named = own | extras, _named_columns(table, own, extras, mistakes)
+    fed = {name: column for name, column in named.items() if _feeds(name, column, names)}
+    for name in (name for name in fed if name in own):
+        with mistakes:
+            _check_column(table, name, own[name], params)
+    rest = {name: column for name, column in named.items() if name not in fed}
+    unset = [name for name, p in own.items() if p.default is not None and name not in params]
+    notes = [
+        note for column in rest.values() for note in _doubts(table, column, own, unset, mistakes)
+    ]
+    labels = _labels(model, table, rest)
     if not fed and not any(is_fit(v) and getattr(v, "by", None) in labels for v in params.values()):
         mistakes.add(
             f"no column of {table.name} is named after a parameter of {model.name}; "
             "say in columns what each is"
         )
+    uses = [name if c.header == name else f"{c.header} as {name}" for name, c in fed.items()]
+    kinds = ("Inputs", uses), ("Only labels", [str(column.header) for column in rest.values()])
+    return Split(
+        _arrays(table, fed, names, mistakes),
+        labels,
+        " ".join(f"{kind}: {', '.join(each)}." for kind, each in kinds if each),
+        [str(c.header) for c in rest.values() if not c.told and _holds_amounts(c.cells)],
+        {name: str(column.header) for name, column in fed.items() if not column.told},
+        notes,
+    )
+
+
+def _names_of(model: Model, table: Table) -> dict[str, Parameter]:
+    names = headers.column_names(model)
+    # The names of deeper parts are too many to list.
+    for name in [*map(headers.tidy, table.headers), *table.feeds.values()]:
+        if (found := owner_of(model, name)) and f"{found[0]}_{name.rpartition('_')[2]}" in names:
+            names.setdefault(name, model.parameter[found[0]])
+    return names
+
+
+def _feeds(name: str, column: Column, names: Mapping[str, Parameter]) -> bool:
+    """Some names are everyday words, such as the location of a defect. Those must head numbers."""
+    if column.told == LABEL or name not in names:
+        return False
+    everyday = name != names[name].name and name.endswith(("_location", "_weight", "_rate"))
+    everyday |= names[name].role == "state"
+    return (
+        bool(column.told) or not everyday or _holds_amounts(column.cells[~is_blank(column.cells)])
+    )
+
+
+def _doubts(
+    table: Table,
+    column: Column,
+    names: Mapping[str, Parameter],
+    unset: list[str],
+    mistakes: Mistakes,
+) -> list[str]:
+    """About a column that feeds nothing. It is a mistake if that could change a result."""
+    header, told = column.header, column.told
+    if told not in (None, LABEL):
+        mistakes.add(unknown(f"parameter for the column {shown(header)}", told, [*names, LABEL]))
+    if (
+        told
+        or not (near := headers.nearly(header, names, unset))
+        or not _holds_amounts(column.cells)
+    ):
+        return []
+    doubt = (
+        f"{table.name} has a column {shown(header)}; if it is {near}, in the study's units, "
+        f'name it so; if it is a label, rename it or say so in columns: {{ "{header}" = "{LABEL}" }}'
+    )
+    if names[near].role == "state":
+        return [f"The table {doubt}."]
+    mistakes.add(doubt)
+    return []
+
+
+def _labels(model: Model, table: Table, columns: Mapping[str, Column]) -> xr.Dataset:
+    taken, labels = {*RESERVED, model.sequence, *model.output, *model.parameter}, {}
+    for name, column in columns.items():
+        attrs = {"long_name": str(column.header), "column": column.place}
+        labels[f"{name}_label" if name in taken else name] = (
+            CASE,
+            _label_values(column.cells),
+            attrs,
+        )
     if CASE not in labels:
         index = np.arange(len(table.rows)) if table.index is None else table.index
         labels[CASE] = CASE, index, {"long_name": "case"}
-    words = [n for n in fed if isinstance(names[n].domain, Options) or n.endswith("_family")]
-    inputs = numbers_in(table, {n: fed[n] for n in fed if n not in words}, mistakes)
-    for name in words:
-        texts = np.where(is_blank(fed[name]), "", fed[name].astype(str))
-        inputs[name] = np.strings.lower(np.strings.strip(texts)).astype(object)
-    for name in (n for n in fed if n.endswith("_location") and f"{names[n].name}_family" in fed):
-        # Beside a column of families an empty cell means none, so one that is no number must differ.
-        inputs[name] = np.where(np.isnan(inputs[name]) & ~is_blank(fed[name]), np.inf, inputs[name])
-    only = [str(header) for name, (header, _, _) in named.items() if name not in fed]
-    kinds = (("Inputs", uses), ("Only labels", only))
-    in_words = " ".join(f"{kind}: {', '.join(own)}." for kind, own in kinds if own)
-    arrays = {name: xr.DataArray(inputs[name], dims=CASE) for name in fed}
-    return Split(arrays, xr.Dataset(coords=labels), in_words, spare)
+    return xr.Dataset(coords=labels)
 
 
-def _can_feed(name: str, column: np.ndarray) -> bool:
-    """Whether a column is of a distribution, and no label such as the place where a defect starts."""
-    everyday = name.endswith(("_location", "_weight", "_rate"))
-    return not everyday or _holds_amounts(column[~is_blank(column)])
+def _arrays(
+    table: Table, columns: Mapping[str, Column], names: Mapping[str, Parameter], mistakes: Mistakes
+) -> dict[str, xr.DataArray]:
+    """Each with what an export needs to show the column as it was typed."""
+    cells = {name: column.cells for name, column in columns.items()}
+    words = [n for n in cells if isinstance(names[n].domain, Options) or n.endswith("_family")]
+    inputs, arrays = numbers_in(table, {n: cells[n] for n in cells if n not in words}, mistakes), {}
+    for name, column in columns.items():
+        attrs: dict[str, Any] = {"header": str(column.header), "column": column.place}
+        if name in words:
+            texts = np.where(is_blank(column.cells), "", column.cells.astype(str))
+            inputs[name] = np.strings.lower(np.strings.strip(texts)).astype(object)
+        else:
+            unread = np.flatnonzero(np.isnan(inputs[name]))
+            unread = unread[~is_blank(column.cells[unread])]
+            if unread.size:
+                attrs["unread"] = json.dumps(
+                    {k: str(cells[name][k]) for k in unread[:MOST_UNREAD].tolist()}
+                )
+            if name.endswith("_location") and f"{names[name].name}_family" in cells:
+                # Beside a column of families an empty cell means none, so one that is no number must differ.
+                inputs[name][unread] = np.inf
+        arrays[name] = xr.DataArray(inputs[name], dims=CASE, attrs=attrs)
+    return arrays
 
 
 def _named_columns(
-    table: Table, names: Mapping[str, Parameter], mistakes: Mistakes
-) -> dict[str, tuple[Any, np.ndarray, str | None]]:
-    """Each with its header, and with what the user says it is."""
+    table: Table,
+    names: Mapping[str, Parameter],
+    extras: Mapping[str, Parameter],
+    mistakes: Mistakes,
+) -> dict[str, Column]:
     known = {headers.squeezed(name): name for name in names}
-    named: dict[str, tuple[Any, np.ndarray, str | None]] = {}
-    for place, (header, column) in enumerate(zip(table.headers, table.columns, strict=True), 1):
+    named: dict[str, Column] = {}
+    for place, (header, cells) in enumerate(zip(table.headers, table.columns, strict=True), 1):
         name = known.get(headers.squeezed(header)) or headers.tidy(header) or f"column_{place}"
         told = table.feeds.get(place - 1)
-        if told == LABEL:
-            name = f"{name}_label" if name in names else name
+        if name in extras or (told == LABEL and name in names):
+            name = f"{name}_label"
         label_again = name in named and name not in names and told in (None, LABEL)
         name = name if told in (None, LABEL) else str(told)
-        if label_again and str(header).casefold() != str(named[name][0]).casefold():
+        if label_again and str(header).casefold() != str(named[name].header).casefold():
             name = f"{name}_{place}"  # labels such as Cost (€) and Cost ($)
         if name in named:
             mistakes.add(
-                f"{table.name} has the column {name} twice, as {shown(named[name][0])} "
+                f"{table.name} has the column {name} twice, as {shown(named[name].header)} "
                 f"and {shown(header)}; remove or rename one"
             )
-        named[name] = header, column, told
+        named[name] = Column(header, cells, place, told)
     return named
 
 

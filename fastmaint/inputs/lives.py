@@ -75,7 +75,7 @@ def broken_rules(inputs: Inputs, name: str, layout: Layout) -> Iterator[tuple[st
 def faults(inputs: Inputs) -> Iterator[tuple[str, xr.Variable]]:
     """What some inputs must be, and where they are not."""
     for item in inputs.fields:
-        if item.rows and item.row >= 0 and not item.sequence:
+        if item.rows and (item.row >= 0 or item.name in inputs.extras) and not item.sequence:
             domain = (
                 item.parameter.domain if isinstance(item.parameter.domain, Options) else item.domain
             )

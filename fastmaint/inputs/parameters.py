@@ -5,7 +5,7 @@ import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,9 @@ from fastmaint.models.contract import Model, Parameter
 
 # Ends of names: of the input that says which form each point has; and of the oldest age behind a fit.
 FORM, OLDEST = "_form", "_oldest_seen"
+FIRST_EXTRA = (
+    -1_000_000
+)  # the rows of extras count down from it, clear of the distributions' numbers
 UNREADABLE = object()  # an input whose mistake is told already
 
 
@@ -43,6 +46,14 @@ class Field:
         return dataclasses.replace(self, data=data, dims=dims)
 
 
+class Extra(NamedTuple):
+    """An input that is none of the model's own."""
+
+    parameter: Parameter
+    value: Any
+    current: str | None = None  # the parameter whose value today it is
+
+
 @dataclass
 class Inputs:
     model: Model
@@ -52,9 +63,10 @@ class Inputs:
     # Of each distribution's forms.
     layouts: dict[str, list[Layout | None]] = field(default_factory=dict)
     slots: dict[str, Slot] = field(default_factory=dict)  # of their numbers
+    extras: dict[str, Slot] = field(default_factory=dict)
+    current: dict[str, str] = field(default_factory=dict)  # from an extra to its parameter
     notes: list[str] = field(default_factory=list)  # of how they could mislead
-    columns: str = ""  # what became of a table's, in words
-    spare: list[str] = field(default_factory=list)  # those of numbers that fed nothing
+    table: cases.Split | None = None  # what became of its columns
     series: dict[str, pd.Index] = field(default_factory=dict)  # of axes given as Series
     sizes: dict[str, int] = field(default_factory=dict)
     axes: dict[str, xr.Variable] = field(default_factory=dict)
@@ -74,8 +86,19 @@ class Inputs:
             return np.empty(0)
         return item.data[values.holds(item.domain, item.data)]
 
+    def add_extra(self, parameter: Parameter, value: Any, current: str | None) -> None:
+        name, row = parameter.name, FIRST_EXTRA - len(self.extras)
+        if name in self.model.parameter or name in self.model.output:
+            raise InputError(
+                f"{name} is a name of {self.model.name}'s own, so this call cannot add it"
+            )
+        self.extras[name] = Slot(parameter, row, FINITE)
+        self.current |= {name: current} if current else {}
+        self.add(parameter, value)
+
     def add(self, parameter: Parameter, value: Any) -> None:
-        name, row, domain = parameter.name, self.model.row[parameter.name], parameter.domain
+        name, domain = parameter.name, parameter.domain
+        row = self.extras[name].row if name in self.extras else self.model.row[name]
         if isinstance(domain, Distributions):
             self._add_distribution(parameter, domain, value)
         elif (
@@ -225,15 +248,20 @@ def _as_written(data: np.ndarray, domain: Range | Options) -> np.ndarray:
     return data.astype(np.int64) if domain.whole and data.max() < math.inf else data
 
 
-def read_inputs(model: Model, params: Mapping[str, Any], mistakes: Mistakes) -> Inputs:
+def read_inputs(
+    model: Model, params: Mapping[str, Any], mistakes: Mistakes, extras: Sequence[Extra] = ()
+) -> Inputs:
     inputs = Inputs(model)
-    columns: dict[str, Any] = {}
+    columns: dict[str, xr.DataArray] = {}
     if "cases" in params:
         table = cases.checked_table(model, params["cases"])
         params = {name: value for name, value in params.items() if name != "cases"}
-        columns, labels, inputs.columns, inputs.spare = cases.spread(model, table, params, mistakes)
-        params = columns | _with_groups_at(params, labels.coords, table.name) | columns
-        inputs.labels.append(labels)
+        further = [extra.parameter for extra in extras]
+        inputs.table = split = cases.spread(model, table, params, further, mistakes)
+        columns, inputs.notes = split.inputs, list(split.notes)
+        own = {n: v for n, v in columns.items() if n not in [p.name for p in further]}
+        params = own | _with_groups_at(params, split.labels.coords, table.name) | own
+        inputs.labels.append(split.labels)
         inputs.sizes[cases.CASE], inputs.case_rows = len(table.rows), (table.name, table.rows)
     params = _with_groups_in_one_order(params)
     for name, value in _with_numbers_in_place(model, params, mistakes).items():
@@ -244,13 +272,18 @@ def read_inputs(model: Model, params: Mapping[str, Any], mistakes: Mistakes) -> 
             if value is not UNREADABLE and (fits := fits_in(params.get(name))):
                 varied = any((owner_of(model, key) or "_")[0] == name for key in params)
                 inputs.add_fits(name, fits, not varied)
+    for parameter, value, current in extras:
+        with mistakes:
+            if value is not cases.FROM_TABLE or parameter.name in columns:
+                inputs.add_extra(parameter, columns.get(parameter.name, value), current)
     inputs.notes += _crossed_columns(inputs.series)
     for parameter in model.parameters:
         if parameter.default is not None and parameter.name not in inputs.given:
             inputs.add(parameter, parameter.default)
     for item in (item for item in inputs.fields if item.name in columns):
         attrs = {"long_name": item.parameter.meaning, "units": item.parameter.unit}
-        inputs.axes[item.name] = xr.Variable(item.dims, columns[item.name].to_numpy(), attrs)
+        column = columns[item.name]
+        inputs.axes[item.name] = xr.Variable(item.dims, column.to_numpy(), attrs | column.attrs)
     return inputs
 
 

@@ -13,9 +13,9 @@ import xarray as xr
 from fastmaint import models
 from fastmaint.domains import Options, Range, is_number, number
 from fastmaint.errors import InputError, Mistakes, refusal, shown, unknown
-from fastmaint.inputs import values
-from fastmaint.inputs.parameters import Field, Inputs, read_inputs
-from fastmaint.models.contract import Model, Needs, Parameter
+from fastmaint.inputs import planning, values
+from fastmaint.inputs.parameters import Extra, Field, Inputs, read_inputs
+from fastmaint.models.contract import Model, Needs, Output, Parameter
 
 Bounds = dict[str, tuple[float, float]]
 LONGEST_SEQUENCE = 10_000
@@ -34,6 +34,13 @@ class Problem:
     labels: xr.Variable | None = None  # of its elements, unless they are the model's own, numbered
     extra: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))  # for the kernel
     cautions: tuple[str, ...] = ()  # how its result, though true, could mislead
+    required: tuple[planning.Requirement, ...] = ()
+    compared: str | None = None  # the output by which a current policy is judged
+
+    @property
+    def added(self) -> dict[str, Output]:
+        """The outputs that are none of the model's own."""
+        return planning.comparisons(self.model, self.compared) if self.compared else {}
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -51,7 +58,8 @@ class Problem:
 
     def with_inputs(self, **changes: Any) -> "Problem":
         """On other points, and so without the labels of these."""
-        return replace(self, inputs=replace(self.inputs, axes={}, labels=[], **changes), coords={})
+        inputs = replace(self.inputs, axes={}, labels=[], table=None, **changes)
+        return replace(self, inputs=inputs, coords={})
 
     def largest_count(self) -> float:
         """As given or bounded. The model's `count_limit` stands in for no bound, and for inf."""
@@ -100,6 +108,8 @@ def prepare(
     outputs: Iterable[str] | None = None,
     bounds: Mapping[str, Any] | None = None,
     objective: str | None = None,
+    current: Any = None,
+    require: Any = None,
 ) -> Problem:
     """Check everything that can be checked before any work, and raise all the mistakes together."""
     if os.environ.get("NUMBA_DISABLE_JIT", "").strip("0"):
@@ -114,40 +124,109 @@ def prepare(
     with mistakes:
         limits = _read_bounds(model, params, bounds)
     fixed = {name: low for name, (low, high) in limits.items() if low == high}
-    inputs = read_inputs(model, {**params, **fixed}, mistakes)
+    params, extras, required = _read_plan(model, params, current, require, mistakes)
+    inputs = read_inputs(model, {**params, **fixed}, mistakes, extras)
     named: tuple[str, ...] | None = None
     with mistakes:
-        named = _read_outputs(model, task, outputs)
+        named = _read_outputs(model, outputs, current is not None)
     with mistakes:
         objective = _read_objective(model, objective) if task == "optimize" else None
-    needs = Needs(frozenset(model.parameter))
+    needs, watched = Needs(frozenset(model.parameter)), [need.output for need in required]
     with mistakes:
-        asked = frozenset([*(named or ()), *([objective] if isinstance(objective, str) else ())])
-        needs = model.rules(_Call(inputs, task, objective, asked))
+        asked = [*(named or ()), *([objective] if isinstance(objective, str) else ()), *watched]
+        needs = model.rules(_Call(inputs, task, objective, frozenset(asked)))
     if task != "optimize":
         _count_from_sequence(inputs)
     free = _find_missing(inputs, task, needs, limits, mistakes)
     with mistakes:
         _fit_count_to_sequences(inputs, free)
     if named is None:
-        named = _default_outputs(inputs, task, needs, free)
+        named = _default_outputs(
+            inputs, task, replace(needs, outputs=needs.outputs | {*watched}), free
+        )
     for name in named:
         if name in model.decisions and name not in free and name not in inputs.given:
             mistakes.add(f"outputs names {name}, which this call neither gives nor chooses")
-    if inputs.spare and any(
-        re.search(" is missing; | lacks its ", told) for told in mistakes.found
-    ):
-        mistakes.add(
-            f"the columns {', '.join(map(shown, inputs.spare))} hold numbers, but feed no parameter; "
-            f'say in columns what they are, as in {{ "{inputs.spare[0]}" = "a_parameter" }}'
-        )
+    _point_to_spare_columns(inputs, mistakes)
     mistakes.check()
+    if required:
+        refuse_freed(inputs, "which require cannot search")
+    if task == "optimize" and not free:
+        inputs.notes += _nothing_to_choose(inputs)
     if callable(model.kernels):
         model.load()  # a user's function may not compile, and that is a mistake like these
+    compared = _compared(inputs, objective, named) if current is not None else None
     named = tuple(name for name in named if not _is_given_as_array(inputs, name))
+    named += tuple(planning.comparisons(model, compared) if compared else ())
     problem = Problem(model, task, inputs, named, objective, free, _coordinates(inputs, named))
     length = int(min(problem.largest_count(), LONGEST_SEQUENCE)) if problem.sequences else 0
-    return replace(problem, length=length)
+    return replace(problem, length=length, required=required, compared=compared)
+
+
+def _read_plan(
+    model: Model, params: Mapping[str, Any], current: Any, require: Any, mistakes: Mistakes
+) -> tuple[Mapping[str, Any], list[Extra], tuple[planning.Requirement, ...]]:
+    extras, limits = [], {}
+    with mistakes:
+        extras = [] if current is None else planning.read_current(model, current)
+    with mistakes:
+        limits = {} if require is None else planning.read_requirements(model, require)
+    if extras := [*extras, *limits.values()]:
+        params, extras = planning.from_table(params, extras, mistakes)
+    return params, extras, tuple(limits)
+
+
+def _compared(inputs: Inputs, objective: str | None, outputs: tuple[str, ...]) -> str:
+    """The output by which the current policy is judged, once that is known to be a whole one."""
+    model, today, mistakes = inputs.model, planning.as_today(inputs), Mistakes()
+    goals = [name for name in model.objectives if name in outputs]
+    if not (objective or goals):
+        raise InputError(f"current needs {' or '.join(model.objectives)} among the outputs")
+    if clash := planning.comparisons(model, objective or goals[0]).keys() & {
+        *model.output,
+        *model.parameter,
+    }:
+        raise InputError(f"{clash.pop()} is a name of {model.name}'s own, so current cannot add it")
+    with mistakes:
+        needs = model.rules(_Call(today, "evaluate", None, frozenset([objective or goals[0]])))
+        _find_missing(today, "current", needs, {}, mistakes)
+        _fit_count_to_sequences(today, {})
+    if mistakes.found:
+        raise InputError(*(f"for current, {mistake}" for mistake in mistakes.found))
+    return objective or goals[0]
+
+
+def refuse_freed(inputs: Inputs, why: str) -> None:
+    model = inputs.model
+    if model.freed and model.freed[1] in _Call(inputs, "optimize", None, frozenset()).options(
+        model.freed[0]
+    ):
+        raise InputError(
+            '{} = "{}" has a decision for each {}, {}'.format(*model.freed, model.sequence, why)
+        )
+
+
+def _point_to_spare_columns(inputs: Inputs, mistakes: Mistakes) -> None:
+    spare = inputs.table.spare if inputs.table else []
+    if spare and any(re.search(" is missing; | lacks its ", told) for told in mistakes.found):
+        mistakes.add(
+            f"the columns {', '.join(map(shown, spare))} hold numbers, but feed no parameter; "
+            f'say in columns what they are, as in {{ "{spare[0]}" = "a_parameter" }}'
+        )
+
+
+def _nothing_to_choose(inputs: Inputs) -> list[str]:
+    """A column such as Age is more often a fact about the unit than the policy to keep."""
+    guessed, state = inputs.table.guessed if inputs.table else {}, inputs.model.state
+    for name in (name for name in inputs.model.decisions if name in guessed):
+        header = guessed[name]
+        told = f"The column {shown(header)} fixes the decision {name}, so optimize chooses nothing."
+        if state:
+            told += f' If it is the {state.meaning}, say so in columns: {{ "{header}" = "{state.name}" }}.'
+        return [
+            f'{told} If it is the policy of today, give it as current: {{ {name} = "{header}" }}.'
+        ]
+    return []
 
 
 def _is_given_as_array(inputs: Inputs, name: str) -> bool:
@@ -202,18 +281,24 @@ def _widest(decision: Parameter) -> tuple[float, float]:
     return 0.0 if domain.low >= 0 else -math.inf, math.inf
 
 
-def _read_outputs(model: Model, task: str, outputs: Iterable[str] | None) -> tuple[str, ...] | None:
+def _read_outputs(
+    model: Model, outputs: Iterable[str] | None, compares: bool
+) -> tuple[str, ...] | None:
     if outputs is None:
         return None
     if not isinstance(outputs, Iterable):
         raise refusal("outputs", outputs, "a list of names")
     names = [outputs] if isinstance(outputs, str) else list(outputs)
-    known = [*model.output, *model.decisions, "status"]
+    always = [
+        "status",
+        *(n for o in model.objectives for n in planning.comparisons(model, o) if compares),
+    ]
+    known = list(dict.fromkeys([*model.output, *model.decisions, *always]))
     if not names:
         raise InputError(f"outputs is empty; choose from: {', '.join(known)}")
     if wrong := [name for name in names if not isinstance(name, str) or name not in known]:
         raise InputError(*(unknown("output", name, known) for name in wrong))
-    return tuple(name for name in dict.fromkeys(names) if name != "status")
+    return tuple(name for name in dict.fromkeys(names) if name not in always)
 
 
 def _read_objective(model: Model, objective: str | None) -> str:
@@ -234,7 +319,12 @@ def _count_from_sequence(inputs: Inputs) -> None:
     """A list that can only be a sequence says how long it is."""
     count = inputs.model.count
     for item in list(inputs.fields):
-        if item.parameter.by_element == "must" and count and count not in inputs.given:
+        if (
+            item.row >= 0
+            and item.parameter.by_element == "must"
+            and count
+            and count not in inputs.given
+        ):
             length = usable_length(item, item.data)
             inputs.given.add(count)
             inputs.add(inputs.model.parameter[count], xr.DataArray(length, dims=item.dims))
@@ -255,7 +345,8 @@ def _find_missing(
         elif parameter.role == "decision" and task == "optimize":
             free[name] = limits.get(name) or _widest(parameter)
         else:
-            mend = ", or let optimize choose it" if parameter.role == "decision" else ""
+            choosable = parameter.role == "decision" and task != "current"
+            mend = ", or let optimize choose it" if choosable else ""
             wanted = parameter.domain.text + mend
             mistakes.add(f"{name} ({parameter.meaning}) is missing; give {wanted}")
     return free
@@ -264,7 +355,7 @@ def _find_missing(
 def _fit_count_to_sequences(inputs: Inputs, free: Bounds) -> None:
     count, along = inputs.model.count, inputs.model.sequence
     for item in inputs.fields:
-        if not item.sequence or count is None:
+        if not item.sequence or count is None or item.name in inputs.extras:
             continue
         length = item.data.shape[-1]
         most, counts = length + item.parameter.spare, inputs.field_of(count)
@@ -299,6 +390,8 @@ def _coordinates(inputs: Inputs, outputs: tuple[str, ...]) -> Any:
     except ValueError as error:
         rule = "inputs that share a dimension must have the same labels"
         raise InputError(f"{rule}: {error}") from None
+    columns = taken & set(inputs.table.labels.coords) if inputs.table else set()
+    merged = merged.rename({name: f"{name}_label" for name in columns})
     return merged.drop_vars(taken & set(merged.variables)).coords
 
 

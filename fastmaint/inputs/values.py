@@ -19,7 +19,7 @@ def holds(domain: Range, data: Any) -> np.ndarray:
 def floats(name: str, data: Any, domain: Range | Options) -> Any:
     """An array as kernels see it, unchecked. A name that is no option becomes NaN."""
     if isinstance(domain, Options):
-        names = np.asarray(data).astype(str)
+        names = np.asarray(data, object).astype(str)  # a store's strings cannot be cast at once
         codes = np.full(names.shape, np.nan)
         for option in domain.names:
             codes[names == option] = domain.code(option)

@@ -69,9 +69,9 @@ def record(name: str, fields: dict[str, Any]) -> Any:
 
 @functools.cache
 def inputs_of(model: Declared, *settings: str) -> Any:
-    """The record that names the rows of `x`. A task's settings follow the model's parameters."""
+    """The record that names the rows of `x`. A task's settings take the place of the model's state."""
     fields: dict[str, Any] = {}
-    for p in model.parameters:
+    for p in (p for p in model.parameters if not (settings and p.role == "state")):
         fields[p.name] = _DistributionRows if isinstance(p.domain, Distributions) else Real
     return record("Inputs", fields | dict.fromkeys(settings, Real))
 

@@ -19,7 +19,7 @@ from fastmaint.kernels.interface import CONTEXT, INT, TABLE, Context
 
 MOST_AMOUNTS = 10
 # A run ends with its cycle if `until` is inf, and is a history up to that time otherwise.
-_CLOCK = [(name, float) for name in ("now", "until", "steps_left")]
+_CLOCK = [(name, float) for name in ("now", "until", "steps_left", "age")]
 TALLY = np.dtype([*_CLOCK, ("amounts", float, MOST_AMOUNTS)])
 Tally = Any
 PLAY = types.void(TABLE, INT, CONTEXT, from_dtype(TALLY)[::1])
@@ -31,6 +31,13 @@ FIXED_CV = 1e-8  # below which a gamma-distributed time is its mean to a float's
 @inline
 def running(tally: Tally) -> bool:
     return tally.now <= tally.until and tally.now < math.inf and tally.steps_left > 0.0
+
+
+@inline
+def starting_age(tally: Tally) -> float:
+    """Of the unit with which a cycle begins. Only a history's first can be above 0."""
+    age, tally.age = tally.age, 0.0
+    return age
 
 
 @inline

@@ -1,6 +1,6 @@
 """Turning a simulator's tallies into estimates with standard errors. One kernel serves all models.
 
-`context.extra` describes the outputs, with a line for each `Layout`, `Term`, `Quantile` and `Price`.
+`context.extra` describes the outputs, with a line for each `Layout`, `Term`, `Quantile`, `Price` and `Age`.
 That table is part of a stored study's identity, so its form stays as it is.
 """
 
@@ -16,7 +16,7 @@ from fastmaint.kernels.events import GRACE, PLAY, TALLY, Tally
 from fastmaint.kernels.interface import SOLVE, Batch
 from fastmaint.status import INACCURATE
 
-LAYOUT, TERM, QUANTILE, PRICE = range(4)  # the kinds of line
+LAYOUT, TERM, QUANTILE, PRICE, AGE = range(5)  # the kinds of line
 AT_A_TIME = 128  # runs
 MOST_STEPS, MOST_STEPS_A_RUN, PILOT_STEPS = 1e11, 1e8, 1e6  # the first is some half an hour
 CYCLE_STREAM, HISTORY_STREAM, PILOT_STREAM = range(3)
@@ -50,6 +50,10 @@ class Quantile(NamedTuple):
 
 class Price(NamedTuple):
     row: int  # of an input that the random numbers must not depend on
+
+
+class Age(NamedTuple):
+    row: int  # of the input that gives the age at which a history starts, if there is one
 
 
 class Settings(NamedTuple):
@@ -110,8 +114,12 @@ def _seed(x: np.ndarray, point: int, table: np.ndarray, stream: int) -> None:
 @helper
 def _play_runs(batch: Batch, point: int, until: float, steps: float, tallies: np.ndarray) -> float:
     """Fill the tallies, each within `steps`. Returns the steps taken, or inf if a run never ended."""
+    age = 0.0
+    for line in batch.context.extra:
+        if line[0] == AGE and until < math.inf:
+            age = batch.x[Age(int(line[1])).row, point]
     for tally in tallies:
-        tally.now, tally.until, tally.steps_left = 0.0, until * GRACE, steps
+        tally.now, tally.until, tally.steps_left, tally.age = 0.0, until * GRACE, steps, age
         for amount in range(len(tally.amounts)):
             tally.amounts[amount] = 0.0
     _play(batch.context.callback, batch.x, point, batch.context, tallies)

@@ -43,6 +43,12 @@ def put_count(results: Results, column: int, amount: int, total: float, time: fl
 
 
 @inline
+def unit_age(inputs: Cursor) -> float:
+    """Of a model that takes it. If it is not given, the unit is new."""
+    return inputs.unit_age if inputs.unit_age > 0.0 else 0.0
+
+
+@inline
 def periods_in(time: float, interval: float) -> float:
     """A whole number, where rounding alone keeps it from being one."""
     passed = time / interval
@@ -70,7 +76,7 @@ def put_status(results: Results, column: int, status: int) -> None:
 
 def over_time(model: Any, curves: Formula, name: str = "") -> Entry:
     """For a function `curves(inputs, context, results)`, which puts one point's amounts at all times."""
-    Inputs = inputs_of(model, "duration_cv", "start")
+    Inputs = inputs_of(model, "duration_cv", "start", "time", "unit_age")
 
     def solve(batch: Batch, counts: np.ndarray) -> None:
         for point in range(batch.n):

@@ -22,7 +22,8 @@ class Parameter:
     domain: Range | Options | Distributions
     meaning: str
     default: float | str | None = None  # only ever the neutral value
-    role: Literal["physics", "price", "decision", "option"] = "physics"  # an option is a task's
+    # A state is that of the unit in service, and comes last. An option is a task's.
+    role: Literal["physics", "price", "decision", "state", "option"] = "physics"
     # Whether it may, or must, be given element by element along the model's `sequence`.
     by_element: Literal["never", "may", "must"] = "never"
     spare: int = 0  # how many elements fewer than the count will do
@@ -74,6 +75,7 @@ class Dynamics:
     momentary: bool = False  # events have a rate at each moment, which a transient then gives
     varying: tuple[str, ...] = ()  # rates that may change with time in a transient
     outputs: tuple[Output, ...] = ()  # further outputs of a transient
+    spares: tuple[str, ...] = ()  # the counts of a transient whose events each take a new unit
     clocks: Mapping[str, str] = field(default_factory=dict)  # an output's time, if not plain time
 
     @property
@@ -95,7 +97,7 @@ class Call(Protocol):
 
     @property
     def asked(self) -> frozenset[str]:
-        """The objective, and the outputs that the user named."""
+        """The objective, and the outputs that the user named or requires something of."""
 
     def has(self, name: str) -> bool:
         """Whether the user gave this parameter."""
@@ -139,6 +141,8 @@ class Model:
     outputs: tuple[Output, ...]
     example: Mapping[str, Any]  # the source's inputs, without the decisions
     policy: Mapping[str, Any]  # decisions that suit the example
+    # A policy in words: the first whose values it has. {rhythm} is "every", or stands for uneven intervals.
+    advice: tuple[tuple[Mapping[str, float], str], ...] = ()
     # Rough seconds of one core for one solve at a count, and for one search. They only size the work.
     solve_seconds: Callable[[float], float] = field(default=lambda count: 5e-8)
     search_seconds: float = 1e-5
@@ -149,6 +153,8 @@ class Model:
     endless: Endless | None = None
     # The choice and option under which the decisions and the other inputs together make the `schedule`.
     derived: tuple[str, str] | None = None
+    # The choice and option under which `optimize` chooses each element of the `schedule`.
+    freed: tuple[str, str] | None = None
     sequence: str | None = None  # the dimension that the count counts along
     dynamics: Dynamics | None = None
     idle: tuple[str, float] | None = None  # the decision and the value that mean no inspection
@@ -175,6 +181,10 @@ class Model:
     @functools.cached_property
     def decisions(self) -> tuple[str, ...]:
         return tuple(p.name for p in self.parameters if p.role == "decision")
+
+    @functools.cached_property
+    def state(self) -> Parameter | None:
+        return next((p for p in self.parameters if p.role == "state"), None)
 
     @functools.cached_property
     def objectives(self) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
-"""Telling apart the two meanings of `never`: doing nothing, and working on with an endless count."""
+"""Policies that mean the same in every model: doing nothing, and working on with an endless count."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,6 +12,18 @@ from fastmaint.models.units import TIME
 
 def time_decision(model: Model) -> str | None:
     return next((name for name in model.decisions if model.parameter[name].unit == TIME), None)
+
+
+def doing_nothing(model: Model) -> dict[str, Any]:
+    """The decisions that mean running to failure, if any do."""
+    name = time_decision(model)
+    if name and getattr(model.parameter[name].domain, "endless", False):
+        return {name: math.inf} | ({model.count: 1} if model.endless and model.count else {})
+    if model.idle is None:
+        return {}
+    name, value = model.idle
+    options = getattr(model.parameter[name].domain, "names", None)
+    return {name: options[int(value) - 1] if options else value}
 
 
 def is_endless(model: Model | None, chosen: Iterable[str], values: Any) -> np.ndarray:

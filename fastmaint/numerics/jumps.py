@@ -2,7 +2,7 @@
 
 A jump needs a history in which every duration so far was fixed. Those histories form a graph, whose
 edges each have a delay and a chance. One exponential stop on the way turns a jump into a corner, and
-those are followed too; anything smoother needs no help.
+those are followed too, as are the corners that a model names; anything smoother needs no help.
 """
 
 import heapq
@@ -45,6 +45,16 @@ def link(graph: Graph, source: int, target: int, delay: float, chance: float, cv
             return
 
 
+@helper
+def bend(graph: Graph, source: int, target: int, delay: float, slope: float, span: float) -> None:
+    """After `delay`, the rate of going to the target changes by `slope`. To first order that is an
+    exponential stop as long as the `span` of the curves."""
+    for edge in graph.edges[source]:
+        if edge.chance == 0.0:
+            edge.target, edge.chance, edge.delay, edge.softness = target, slope * span, delay, span
+            return
+
+
 @allocator
 def find_jumps(graph: Graph, end: float) -> tuple[np.ndarray, bool]:
     """The jumps up to `end` in order of time, and whether that is all of them."""
@@ -54,12 +64,12 @@ def find_jumps(graph: Graph, end: float) -> tuple[np.ndarray, bool]:
         ticks, node, softness, weight = heapq.heappop(waiting)
         while len(waiting) and waiting[0][:3] == (ticks, node, softness):
             weight += heapq.heappop(waiting)[3]
-        if weight < NEGLIGIBLE:
+        if abs(weight) < NEGLIGIBLE:
             continue
         found.append((ticks * tick, node, weight, softness))
         for edge in graph.edges[node]:
             in_time = ticks * tick + edge.delay <= end
-            if edge.chance > 0.0 and in_time and softness * edge.softness == 0.0:
+            if edge.chance != 0.0 and in_time and softness * edge.softness == 0.0:
                 later, softer = ticks + int(edge.delay / tick), softness + edge.softness
                 heapq.heappush(waiting, (later, edge.target, softer, weight * edge.chance))
     jumps: Any = np.empty(len(found), JUMP)

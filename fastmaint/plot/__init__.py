@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from fastmaint.plot.lifetimes import fit
     from fastmaint.plot.optimizers import failures, profile
-    from fastmaint.plot.policies import objective, policy, schedule, transient
+    from fastmaint.plot.over_time import schedule, transient
+    from fastmaint.plot.policies import objective, policy
     from fastmaint.plot.sensitivity import morris, sobol, tornado
     from fastmaint.plot.uncertainty import histogram, regret
 
@@ -17,7 +18,14 @@ __all__ += ["regret", "schedule", "sobol", "tornado", "transient"]
 def __getattr__(name: str) -> Any:
     """Imported on first use, as a report's sentences need this folder's words but no plot."""
     if name in __all__:
-        for home in ("policies", "sensitivity", "uncertainty", "optimizers", "lifetimes"):
+        for home in (
+            "policies",
+            "over_time",
+            "sensitivity",
+            "uncertainty",
+            "optimizers",
+            "lifetimes",
+        ):
             if found := getattr(importlib.import_module(f"{__name__}.{home}"), name, None):
                 return found
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

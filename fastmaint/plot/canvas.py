@@ -6,17 +6,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fastmaint import models
 from fastmaint.errors import InputError, unknown
 from fastmaint.extras import need
-from fastmaint.models.contract import Model
 from fastmaint.plot import words
 
 Axes = Any
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#8a8a8a"
+COLOURS = (BLUE, ORANGE, GREEN, RED, "#cc79a7", GREY)
 MOST_POINTS, MOST_BARS = 400, 20
 TITLE = {"loc": "left", "wrap": True, "fontsize": 11}
-LEGEND = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "ncols": 3, "frameon": False}
+LEGEND_WIDTH = 105  # letters
 UNEVEN = 1.4  # the logarithm of an axis's last step over its first, beyond which its scale is log
 
 
@@ -35,16 +34,32 @@ def text(content: object) -> str:
 def finish(ax: Axes, title: str, x: str = "", y: str = "") -> Axes:
     ax.set_title(text(title), **TITLE)
     ax.set(xlabel=text(x), ylabel=text(y))
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(**LEGEND, fontsize=9)
+    _legend(ax)
     return ax
 
 
-def model_of(result: xr.Dataset) -> Model | None:
-    try:
-        return models.find(str(result.attrs.get("model")))
-    except InputError:
-        return None
+def _legend(ax: Axes) -> None:
+    """Below the axis's labels, however tall they are, so that it covers nothing."""
+    labels = ax.get_legend_handles_labels()[1]
+    if not labels:
+        return
+    inches = max(ax.bbox.y0 - (ax.xaxis.get_tightbbox() or ax.bbox).y0, 0) / ax.figure.dpi
+    shift = need("matplotlib.transforms", "plot").ScaledTranslation(
+        0, -inches, ax.figure.dpi_scale_trans
+    )
+    columns = max(min(LEGEND_WIDTH // (max(map(len, labels)) + 8), 4), 1)
+    place = {
+        "loc": "upper center",
+        "bbox_to_anchor": (0.5, 0),
+        "bbox_transform": ax.transAxes + shift,
+    }
+    ax.legend(**place, ncols=columns, frameon=False, fontsize=9)
+
+
+def labels_along(result: xr.Dataset, dims: list) -> list[str | None]:
+    """For a legend: each value of one dimension, or nothing if there is none."""
+    each = [result.isel({dim: k}) for dim in dims for k in range(result.sizes[dim])]
+    return [text(words.place(one, dims)) for one in each] or [None]
 
 
 def variable(result: xr.Dataset, name: str | None, *defaults: str) -> xr.DataArray:
@@ -81,13 +96,14 @@ def positions(result: xr.Dataset, dim: Any, axis: Any, fewest: int = 2) -> np.nd
     """
     values = result[dim].to_numpy()
     names = [c for c in result.coords.values() if c.dims == (dim,) and words.is_text(c)]
+    names = [result[dim]] if words.is_text(values) or not names else names
     steps = np.diff(values) if values.dtype.kind in "iuf" else np.zeros(1)
     ordered = np.isfinite(steps).all() and ((steps > 0).all() or (steps < 0).all())
     if dim == "case" or len(values) < fewest or not ordered:
-        labels, step = (names[0] if names else result[dim]).to_numpy(), -(-len(values) // MOST_BARS)
+        labels, step = names[0].to_numpy(), -(-len(values) // MOST_BARS)
         ticks = [text(words.figure(label)[:24]) for label in labels[::step]]
-        rotation = 45 if len(ticks) > 8 and axis.axis_name == "x" else 0
-        axis.set_ticks(range(0, len(values), step), ticks, rotation=rotation)
+        slant = {"rotation": 45, "ha": "right"} if len(ticks) > 8 and axis.axis_name == "x" else {}
+        axis.set_ticks(range(0, len(values), step), ticks, **slant)
         return np.arange(len(values))
     if values.min() > 0 and abs(np.log(steps[-1] / steps[0])) > UNEVEN:
         log_scale(axis)

@@ -7,9 +7,7 @@ import numpy as np
 
 from fastmaint.errors import refusal
 from fastmaint.plot import canvas
-from fastmaint.plot.canvas import BLUE, GREEN, GREY, ORANGE, RED, Axes
-
-COLOURS = (BLUE, ORANGE, GREEN, RED, "#cc79a7", GREY)
+from fastmaint.plot.canvas import COLOURS, Axes
 
 
 def _one(ax: Axes, curves: Mapping[str, Any], colour: str, label: str | None) -> None:

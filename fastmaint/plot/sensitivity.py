@@ -40,7 +40,7 @@ def _bars(
 
 
 def sobol(result: xr.Dataset, output: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """First-order and total shares of the variance, with their 95% intervals.
+    """The first-order and the total-order indices, with their 95% intervals.
 
     Parameters
     ----------
@@ -64,11 +64,26 @@ def sobol(result: xr.Dataset, output: str | None = None, *, ax: Axes | None = No
     """
     result, ax = _of_output(result, "total_order", output), canvas.axes(ax)
     result, rows = _ranked(ax, result, result["total_order"])
-    _bars(ax, rows + 0.2, result, "first_order", 0.4, color=BLUE, label="alone")
-    _bars(ax, rows - 0.2, result, "total_order", 0.4, color=ORANGE, label="with its interactions")
-    ax.xaxis.set_major_formatter("{x:.0%}")
+    _bars(
+        ax,
+        rows + 0.2,
+        result,
+        "first_order",
+        0.4,
+        color=BLUE,
+        label="first order: its own share of the variance",
+    )
+    _bars(
+        ax,
+        rows - 0.2,
+        result,
+        "total_order",
+        0.4,
+        color=ORANGE,
+        label="total order: with its interactions, so these can add to over 1",
+    )
     title = f"What makes the {words.plain(result['output'].item())} uncertain"
-    return canvas.finish(ax, title, "Share of the variance")
+    return canvas.finish(ax, title, "Sobol index")
 
 
 def morris(result: xr.Dataset, output: str | None = None, *, ax: Axes | None = None) -> Axes:

@@ -7,6 +7,12 @@ from fastmaint.errors import InputError
 from fastmaint.plot import canvas, words
 from fastmaint.plot.canvas import BLUE, GREEN, ORANGE, RED, Axes
 
+POLICIES = {
+    "expected": ("best on average", GREEN, "o"),
+    "minimax": ("safest", "black", "^"),
+    "current": ("current", RED, "s"),
+}
+
 
 def regret(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """The mean and the worst regret along a decision, with the policies marked.
@@ -31,33 +37,57 @@ def regret(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """
     canvas.need_dims(canvas.variable(result, "worst_regret"), ["policy"], "this plot")
     result, ax = result.squeeze().load(), canvas.axes(ax)
-    names = {"expected": "best on average", "minimax": "safest", "current": "current"}
-    labels = [names[policy] for policy in result["policy"].to_numpy()]
+    policies = [result.isel(policy=k) for k in range(result.sizes["policy"])]
     curves = (str(n).removeprefix("curve_") for n in result if str(n).startswith("curve_"))
     along = next((name for name in curves if "regret" not in name), None)
-    side = words.axis_label(result["worst_regret"], "regret")
-    kinds = ("expected", "mean", BLUE, -0.2), ("worst", "worst", ORANGE, 0.2)
-    for kind, word, colour, shift in kinds:
+    side = words.axis_label(result["worst_regret"], "loss") + "; lower is better"
+    samples = f"the {result.attrs['samples']:,} samples of the inputs"
+    kinds = (
+        ("expected", f"on average over {samples}", BLUE),
+        ("worst", "for the worst of them", ORANGE),
+    )
+    for shift, (kind, told, colour) in zip((-0.2, 0.2), kinds, strict=True):
         if along:
             curve = result[f"curve_{along}"], result[f"curve_{kind}_regret"]
-            ax.plot(*curve, color=colour, label=f"{word} over the samples")
+            ax.plot(*curve, color=colour, label=f"loss {told}")
         else:
-            places = np.arange(len(labels)) + shift
-            ax.bar(places, result[f"{kind}_regret"], 0.4, color=colour, label=word)
-    title = "What is lost against the best policy for the true inputs"
+            places = np.arange(len(policies)) + shift
+            ax.bar(places, result[f"{kind}_regret"], 0.4, color=colour, label=f"loss {told}")
+    title = f"What each {words.plain(along or 'policy')} loses, against a choice that knew the true inputs"
     if not along:
-        ax.set_xticks(range(len(labels)), labels)
+        ax.set_xticks(range(len(policies)), [POLICIES[p["policy"].item()][0] for p in policies])
         return canvas.finish(ax, title, "", side)
     if (result[f"curve_{along}"] > 0).all():
         canvas.log_scale(ax.xaxis)
-    for index, label in enumerate(labels):
-        point, colour = result.isel(policy=index), (GREEN, "black", RED)[index]
-        if np.isfinite(point[along]):
-            regrets = [point["expected_regret"], point["worst_regret"]]
-            ax.plot([point[along]] * 2, regrets, "o^s"[index], color=colour, label=label)
-    lowest, highest = float(result["expected_regret"].min()), float(result["worst_regret"].max())
-    ax.set_ylim(min(lowest * 1.2, 0), 2 * highest if 0 < highest < np.inf else None)
+    for point in policies:
+        name, colour, symbol = POLICIES[point["policy"].item()]
+        losses = point["expected_regret"], point["worst_regret"]
+        told = f"{words.figure(losses[0], 2)} on average, {words.figure(losses[1], 2)} at worst"
+        value = words.amount(point[along]) if np.isfinite(point[along]) else "never"
+        label = canvas.text(f"{name}: {value}, which loses {told}")
+        ax.plot([point[along]] * 2, losses, f"{symbol}:", color=colour, label=label)
+    drawn = result["worst_regret"].where(np.isfinite(result[along]))
+    lowest, highest = float(result["expected_regret"].min()), float(drawn.max())
+    ax.set_ylim(min(lowest * 1.2, 0), 2.5 * highest if 0 < highest < np.inf else None)
     return canvas.finish(ax, title, words.axis_label(result[along]), side)
+
+
+def draw_quantiles(result: xr.Dataset, total: str, dim: str | None, ax: Axes | None) -> Axes:
+    """A simulated total's mean and quantiles, along one axis or at one point."""
+    result = canvas.thinned(result, [dim] if dim else [])
+    ax, quantiles = canvas.axes(ax), result[f"{total}_quantiles"]
+    x = canvas.positions(result, dim, ax.xaxis, fewest=7) if dim else np.zeros(1)
+    if not dim:
+        ax.set_xticks([])
+    if total in result:
+        ax.plot(x, np.ravel(result[total]), "kD-", linewidth=1, label="mean")
+    for level in quantiles.sortby("quantile", ascending=False).transpose("quantile", ...):
+        label = f"{100 * float(level['quantile']):g}% of the histories lie below"
+        ax.plot(x, np.ravel(level), "o--", linewidth=1, label=label)
+    ax.yaxis.set_major_formatter(lambda value, _: words.figure(value))
+    across = words.axis_label(result[dim]) if dim else ""
+    title = f"How the {words.plain(total)} varies from one history to the next"
+    return canvas.finish(ax, title, across, words.axis_label(quantiles, total))
 
 
 def histogram(result: xr.Dataset, output: str | None = None, *, ax: Axes | None = None) -> Axes:

@@ -8,6 +8,33 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+CASE = "case"
+NAMING = {
+    "asset",
+    "id",
+    "tag",
+    "name",
+    "unit",
+    "serial",
+    "equipment",
+    "machine",
+    "item",
+    "no",
+    CASE,
+}
+COUNTED = (
+    "second",
+    "minute",
+    "hour",
+    "day",
+    "week",
+    "month",
+    "year",
+    "cycle",
+    "mile",
+)  # take a plural
+SAMPLED_LABELS = 20_000  # that tell whether a label names each case
+
 
 def plain(name: object) -> str:
     return str(name).replace("_", " ")
@@ -35,12 +62,26 @@ def unit_of(variable: xr.DataArray) -> str:
     return {"1": "", "time": "time units", "currency": ""}.get(unit, unit)
 
 
+def with_unit(number: str, unit: str) -> str:
+    return f"{number} {unit}{'s' * (unit in COUNTED and number != '1')}".strip()
+
+
 def amount(variable: xr.DataArray, digits: int = 4) -> str:
-    return f"{figure(variable, digits)} {unit_of(variable)}".strip()
+    return with_unit(figure(variable, digits), unit_of(variable))
+
+
+def span(values: Any, digits: int = 4) -> str:
+    """The range of some values, with their unit if they have one."""
+    data = np.ravel(values)
+    ends = sorted(set(data)) if is_text(data) else [np.nanmin(data), np.nanmax(data)]
+    told = (" or " if is_text(data) else " to ").join(
+        dict.fromkeys(figure(v, digits) for v in ends)
+    )
+    return with_unit(told, unit_of(values) if hasattr(values, "attrs") else "")
 
 
 def axis_label(variable: xr.DataArray, name: object = None) -> str:
-    text, unit = plain(name or variable.name), unit_of(variable)
+    text, unit = plain(name or variable.attrs.get("label", variable.name)), unit_of(variable)
     return text[0].upper() + text[1:] + (f" ({unit})" if unit else "")
 
 
@@ -49,12 +90,43 @@ def listed(names: Iterable[str]) -> str:
     return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
 
 
+def labels_of(result: xr.Dataset) -> list[str]:
+    """Those of the cases that are no inputs, as they stand in their table."""
+    own = [c for c in result.coords.values() if c.dims == (CASE,) and "units" not in c.attrs]
+    return [str(c.name) for c in sorted(own, key=lambda label: label.attrs.get("column", math.inf))]
+
+
+def with_asset_names(result: xr.Dataset) -> xr.Dataset:
+    """With the label that best tells the cases apart as their own: the asset, and not its site."""
+    if CASE not in result.dims or "label" in result[CASE].attrs:
+        return result
+
+    def merit(name: str) -> tuple[float, bool]:
+        some, is_named = result[name][:SAMPLED_LABELS].to_numpy(), bool(NAMING & {*name.split("_")})
+        is_count = name == CASE and not is_text(some) and "column" not in result[name].attrs
+        usable = (is_text(some) or (is_named and some.dtype.kind in "iu")) and not is_count
+        return len(set(some.tolist()) - {""}) / len(some) * usable, is_named
+
+    name = max(labels_of(result), key=merit, default=None)
+    if name is None or not merit(name)[0]:
+        return result
+    names = np.array(list(map(str, result[name].to_numpy().tolist())), object)
+    if merit(name)[0] < 1 and name != CASE:
+        _, kind, counts = np.unique(names, return_inverse=True, return_counts=True)
+        for k in np.flatnonzero((counts[kind] > 1) | (names == "")):
+            names[k] = f"{names[k]} (case {result[CASE].values[k]})".strip()
+    return result.assign_coords({CASE: (CASE, names, {"label": name})})
+
+
+def by_urgency(result: xr.Dataset) -> np.ndarray:
+    """The order in which the cases are due, at the first value of any other axis."""
+    first = result.isel({dim: 0 for dim in result["due_in"].dims if dim != CASE})
+    planned = next((first[n] for n in ("age", "interval") if n in first.variables), 1.0)
+    used = first.get("unit_age", 0) / planned + xr.zeros_like(first["status"])
+    return np.lexsort([-used.to_numpy(), first["due_in"].to_numpy()])
+
+
 def place(point: xr.Dataset | xr.DataArray, dims: Iterable[Any]) -> str:
-    """Where a point lies along some dimensions. A case goes by its first label in words."""
-    single = (c for c in point.coords.values() if not c.ndim and "units" not in c.attrs)
-    words, parts = [label for label in single if is_text(label)], []
-    for dim in dims:
-        if dim in point.coords or (dim == "case" and words):
-            label = words[0] if dim == "case" and words else point[dim]
-            parts.append(f"{plain(label.name)} {amount(label)}")
-    return listed(parts)
+    """Where a point lies along some dimensions."""
+    labels = (point[dim] for dim in dims if dim in point.coords)
+    return listed(f"{plain(c.attrs.get('label', c.name))} {amount(c)}" for c in labels)

@@ -1,39 +1,39 @@
-"""What a result says, and the tables, words and slices that it is said with. It is never read whole."""
+"""What a result says, and the slices that it is said with. A large one is never read whole."""
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from fastmaint import plot, status
-from fastmaint.models.policies import is_endless, time_decision
 from fastmaint.models.units import UNITS
 from fastmaint.plot import canvas, words
-from fastmaint.plot.words import amount, figure, listed, plain
+from fastmaint.plot.words import listed, plain
+from fastmaint.report.tables import Table, names_on, table_of, values_of
 from fastmaint.storage.progress import Progress
 
-FEW = 12  # points, which are listed one by one
-MOST_ROWS = 50  # of a table of cases
+FEW = 12  # points
 MOST_READ = 10_000_000  # points that are held at once, to count or to average them
-VALUES_HEADER = ["Name", "Value", "Meaning"]
-WARNINGS = {
-    "at_bound": "the best policy lies on a limit of the search, so a better one may lie beyond",
-    "inaccurate": "the stated accuracy was not reached",
-    "invalid": "the inputs lie outside the model's domain, so there is no value",
-}
+FEW_VALUES, MOST_VIEWS = (
+    3,
+    6,
+)  # of an axis that has a picture for each; and such pictures of one kind
 
-Rows = list[list[str]]
 Plots = Iterable[Callable[..., Any]]  # each draws on `ax=`
 
 
 @dataclasses.dataclass
 class Findings:
-    sentence: str
-    table: Rows = dataclasses.field(default_factory=list)  # its first row is the header
-    plots: Callable[[], Plots] = tuple  # made on demand, as some take further solves
+    sentence: str  # the decision
+    tables: list[Table] = dataclasses.field(default_factory=list)
+    # These two are made on demand, as they can take further solves.
+    plots: Callable[[], Plots] = tuple
+    saving: Callable[[], str] = str
+    doubts: list[str] = dataclasses.field(default_factory=list)  # beyond what the statuses say
     # The statuses to warn of. By default all, unless the result has notes that tell of them.
     flags: list[str] | None = None
 
@@ -43,7 +43,7 @@ def about_anything(result: xr.Dataset, progress: Progress) -> Findings:
     dims = axes_of(result, progress)
     names = [plain(name) for name in names_on(result, result.dims)]
     table = table_of(result, dims, names_on(result, dims)) if dims else values_of(result)
-    return Findings(f"The result of {plain(result.attrs['task'])} holds {listed(names)}.", table)
+    return Findings(f"The result of {plain(result.attrs['task'])} holds {listed(names)}.", [table])
 
 
 def status_in_words(progress: Progress) -> str:
@@ -60,39 +60,6 @@ def axes_of(result: xr.Dataset, progress: Progress) -> list[str]:
     return [dim for dim in progress.plan.chunks.sizes if dim in result["status"].dims]
 
 
-def names_on(result: xr.Dataset, dims: Iterable[Any]) -> list[str]:
-    """The variables on just these dimensions, as the model declares them: a store lists them by name."""
-    model = canvas.model_of(result)
-    declared = [*model.decisions, *model.output] if model else []
-    names = [str(n) for n, v in result.data_vars.items() if set(v.dims) <= set(dims)]
-
-    def rank(name: str) -> int:
-        return next((i for i, d in enumerate(declared) if name.startswith(d)), len(declared))
-
-    return sorted((name for name in names if name not in ("status", "note")), key=rank)
-
-
-def table_of(result: xr.Dataset, dims: list[str], names: list[str], most: int = FEW) -> Rows:
-    """A row for each of the first points."""
-    of_cases = (n for n, v in result.coords.items() if v.dims == ("case",) and "case" in dims)
-    texts = [str(name) for name in of_cases if words.is_text(result[name])][:2]
-    names = list(dict.fromkeys([*(d for d in dims if d != "case" or not texts), *texts, *names]))
-    rows = [[words.axis_label(result[name]) for name in names] + ["Status"]]
-    result = result.assign_coords({dim: result[dim] for dim in dims})[[*names, "status"]]
-    result = result.isel(dict.fromkeys(dims, slice(most))).load()
-    for place in itertools.islice(np.ndindex(*(result.sizes[dim] for dim in dims)), most):
-        point = result.isel(dict(zip(dims, place, strict=True)))
-        flag = status.NAMES[int(point["status"].max())]
-        rows.append([*(figure(point[name], 6) for name in names), flag])
-    return rows
-
-
-def values_of(point: xr.Dataset) -> Rows:
-    values = {name: point[name] for name in names_on(point, [])}
-    rows = [[name, amount(v, 6), str(v.attrs.get("long_name", ""))] for name, v in values.items()]
-    return [VALUES_HEADER, *rows]
-
-
 def slice_through(
     result: xr.Dataset, keep: list[str], at: dict[str, int]
 ) -> tuple[xr.Dataset, str]:
@@ -100,6 +67,26 @@ def slice_through(
     fixed = {dim: place for dim, place in at.items() if dim not in keep}
     part = result.isel(fixed)
     return part, words.place(part, [dim for dim in fixed if result.sizes[dim] > 1])
+
+
+def views(
+    result: xr.Dataset, keep: list[str], at: dict[str, int], most: int = 0
+) -> Iterator[tuple[xr.Dataset, str]]:
+    """`slice_through`, once for each option and each value of a short axis, as far as there is room.
+
+    One axis of up to `most` values stays in the slices instead.
+    """
+    others = sorted(
+        (dim for dim in at if dim not in keep), key=lambda dim: not words.is_text(result[dim])
+    )
+    keep = keep + [dim for dim in others if 1 < result.sizes[dim] <= most][:1]
+    each: dict[str, range] = {}
+    for dim in (dim for dim in others if dim not in keep):
+        short = words.is_text(result[dim]) or result.sizes[dim] <= FEW_VALUES
+        if short and result.sizes[dim] * math.prod(map(len, each.values())) <= MOST_VIEWS:
+            each[dim] = range(result.sizes[dim])
+    for place in itertools.product(*each.values()):
+        yield slice_through(result, keep, at | dict(zip(each, place, strict=True)))
 
 
 def first_point(result: xr.Dataset, progress: Progress) -> tuple[xr.Dataset, str]:
@@ -133,42 +120,6 @@ def chosen_in(result: xr.Dataset, progress: Progress) -> list[str]:
     return [name for name in searched(progress) if name in result]
 
 
-def tells_policy(result: xr.Dataset, decisions: list[str]) -> bool:
-    """Whether its variables show which action it is that never pays."""
-    model = canvas.model_of(result)
-    return not (model and model.endless) or bool({model.count, time_decision(model)} & {*decisions})
-
-
-def policy_in_words(point: xr.Dataset, decisions: list[str]) -> str:
-    model, never = canvas.model_of(point), int(point["status"]) == status.NEVER
-    if model and model.endless and is_endless(model, [str(model.count)], point):
-        interval, count = time_decision(model), point.get(model.count, np.inf if never else 1)
-        rhythm = "every" if model.endless.is_even(point.attrs) else "at intervals that start from"
-        when = f" {rhythm} {amount(point[interval])}" if interval in point else ""
-        if count == np.inf:
-            return f"to inspect{when}; {model.endless.never}"
-    if never and tells_policy(point, decisions):
-        return "to run to failure, with no inspection or planned replacement"
-    parts = [f"{plain(name)} {amount(point[name])}" for name in decisions if point[name].notnull()]
-    return listed(parts) or "not among the outputs"
-
-
-def meaning_of_count(result: xr.Dataset, point: xr.Dataset, suffix: str = "") -> str:
-    """A sentence for a point whose count is endless."""
-    model = canvas.model_of(result)
-    if not (model and model.endless):
-        return ""
-    count = point.get(f"{model.count}{suffix}", result.attrs.get(model.count))
-    return f" That means: {model.endless.never}." if np.all(count == np.inf) else ""
-
-
-def caveat_of(point: xr.Dataset) -> str:
-    return {
-        status.AT_BOUND: " It lies on a limit of the search, so a better one may lie beyond.",
-        status.INACCURATE: " The stated accuracy was not reached, so check it before you act.",
-    }.get(int(point["status"].max()), "")
-
-
 def only_if_inaccurate(progress: Progress) -> list[str]:
     """The flags of a task for which the other statuses are findings, and no faults."""
-    return list(WARNINGS) if "inaccurate" in progress.counts else []
+    return ["inaccurate", "invalid"] if "inaccurate" in progress.counts else []

@@ -6,6 +6,7 @@ from fastmaint.optimizer_bench.scores import score_optimizers
 from fastmaint.plot.words import figure, listed
 from fastmaint.report import findings
 from fastmaint.report.findings import Findings, picture
+from fastmaint.report.tables import Table
 from fastmaint.storage.progress import Progress
 
 
@@ -22,4 +23,6 @@ def about_benchmark(result: xr.Dataset, progress: Progress) -> Findings:
     sentence = f"The optimum is found most often by {listed(leaders.tolist())}: in {runs}."
     kinds = ("profile", "data"), ("profile", "performance"), ("failures", "kind")
     plots = [picture(kind, result, option) for kind, option in kinds]
-    return Findings(sentence, rows, lambda: plots, findings.only_if_inaccurate(progress))
+    return Findings(
+        sentence, [Table(rows)], lambda: plots, flags=findings.only_if_inaccurate(progress)
+    )

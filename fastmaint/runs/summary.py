@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fastmaint import status
 from fastmaint.engine import dataset
 from fastmaint.engine.compute import factored
 from fastmaint.engine.passes import TooLarge
@@ -118,8 +117,7 @@ class Summary(SweepJob, ReduceJob):
             regions = (pieces.region(index) for index in range(pieces.count))
             parts = ((r, self._of_block(_within(region, r), math.inf)) for r in regions)
             part = self._merged(parts, pieces.sizes)
-        counts = part["states"].reshape(-1, STATES).sum(axis=0)
-        return part | {"statuses": np.pad(counts, (0, len(status.NAMES) - STATES))}
+        return part | {"statuses": part["states"].reshape(-1, STATES).sum(axis=0)}
 
     def _of_block(self, region: Region, room: float) -> Arrays:
         problem, goal = part_of(self.problem, region), self.goal()

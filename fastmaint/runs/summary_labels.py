@@ -11,7 +11,7 @@ from fastmaint.runs import streaming_statistics as streaming
 from fastmaint.runs.sweep import SweepJob
 from fastmaint.storage.chunk_grid import Arrays
 
-STATES = status.INVALID + 1  # how many statuses a computed point can have
+STATES = len(status.NAMES)
 
 
 def labelled(job: SweepJob, kept: list[str], total: Arrays, edges: Arrays) -> xr.Dataset:
@@ -35,8 +35,11 @@ def labelled(job: SweepJob, kept: list[str], total: Arrays, edges: Arrays) -> xr
         for dim in over:
             result = result.assign(_best_along(frame, dim, kept, total[f"{dim} place"], empty))
     worst = np.where(empty, status.INVALID, (present * np.arange(status.INVALID)).max(axis=-1))
+    worst = np.where(
+        empty & (total["states"][..., status.INFEASIBLE] > 0), status.INFEASIBLE, worst
+    )
     result["status"] = kept, worst.astype(np.int8), dataset.status_attrs()
-    for code in range(STATES):
+    for code in [*range(status.PENDING), *[status.INFEASIBLE] * bool(problem.required)]:
         attrs = {"long_name": f"points that are {status.NAMES[code]}", "units": "1"}
         result[f"points_{status.NAMES[code]}"] = kept, total["states"][..., code], attrs
     return result

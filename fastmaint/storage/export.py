@@ -1,10 +1,9 @@
 """Copying a stored result into another tool's format, a chunk at a time."""
 
-import collections
+import contextlib
 import functools
 import itertools
 import json
-import math
 import os
 import uuid
 from collections.abc import Iterator
@@ -18,20 +17,34 @@ from fastmaint.errors import InputError
 from fastmaint.extras import need
 from fastmaint.status import NAMES
 from fastmaint.storage import time_units
+from fastmaint.storage.rows import columns_of, tabular
 from fastmaint.storage.store import Store
 from fastmaint.storage.verification import refuse_damaged
 
-CELLS, MOST_COLUMNS = 1 << 22, 16_384  # cells written at once; a spreadsheet's width
+CELLS = 1 << 22  # that are written at once
 FORMULA = r"^(\s*[=+\-@\t\r])"  # what a spreadsheet would evaluate
 
 
-def export(store: Store, path: Path, *, overwrite: bool = False, partial: bool = False) -> None:
-    """The file appears whole or not at all."""
-    write, plan = WRITERS.get(path.suffix.lower()), store.existing_plan()
-    if write is None:
+def targets_of(path: Path) -> list[Path]:
+    if path.suffix.lower() not in WRITERS:
         raise InputError(f"{path} must end in {', '.join(WRITERS)}")
-    targets = [path, path.with_name(f"{path.name}.json")] if write is _csv else [path]
-    check_targets(targets, overwrite)
+    return [path, path.with_name(f"{path.name}.json")] if path.suffix.lower() == ".csv" else [path]
+
+
+def check_export(path: Path, overwrite: bool, points: int = 0) -> None:
+    """All that can be known before there is a result. It will have a row for each of the points."""
+    check_targets(targets_of(path), overwrite)
+    if path.suffix.lower() == ".xlsx":
+        from fastmaint.storage.workbook import check_rows
+
+        check_rows(points)
+    else:
+        need("netCDF4" if path.suffix.lower() == ".nc" else "pyarrow", "export")
+
+
+def export(store: Store, path: Path, *, overwrite: bool = False, partial: bool = False) -> None:
+    targets, plan = targets_of(path), store.existing_plan()
+    check_export(path, overwrite, 0 if plan.reduces else plan.chunks.points)
     if not (finished := store.is_finished(plan)) and not partial:
         raise InputError(
             f"{store.name} is unfinished; run its study again, or export it as it is with --partial"
@@ -39,11 +52,18 @@ def export(store: Store, path: Path, *, overwrite: bool = False, partial: bool =
     refuse_damaged(store)
     result = store.open(lazy=False)
     result.attrs |= {"complete": "yes" if finished else "no", "study": store.study_text()}
+    with replacing(path) as draft:
+        WRITERS[path.suffix.lower()](result, draft)
+        for beside in targets[1:]:
+            beside.write_text(_provenance(result), encoding="utf-8")
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft to write, so that the file appears whole or not at all."""
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
     try:
-        write(result, draft)
-        if write is _csv:
-            targets[1].write_text(_provenance(result), encoding="utf-8")
+        yield draft
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
@@ -108,30 +128,14 @@ def _netcdf(result: xr.Dataset, path: Path) -> None:
 
 
 def _tables(result: xr.Dataset) -> Iterator[Any]:
-    """A row for each point. A variable with further dimensions has a column for each element."""
-    arrow = need("pyarrow", "export")
-    names = ["status", *(name for name in result.data_vars if name != "status")]
-    dims = collections.Counter(result[name].dims for name in names).most_common(1)[0][0]
-    further_sizes = ([n for d, n in result[name].sizes.items() if d not in dims] for name in names)
-    if (width := sum(map(math.prod, further_sizes))) > MOST_COLUMNS:
-        raise InputError(f"a table of this result would have {width:,} columns; export it to .nc")
-    numbered = {dim: np.arange(result.sizes[dim]) for dim in dims if dim not in result.coords}
-    result = result.assign_coords(numbered)
-    labels = [n for n in result.coords if n not in dims and set(result[n].dims) <= set(dims)]
-    for region in blocks(next(result[name] for name in names if result[name].dims == dims)):
-        block = result.isel(region).load()
-        sizes, columns = {dim: block.sizes[dim] for dim in dims}, {}
-        for name in (*dims, *labels, *names[1:], "status"):
-            variable = block[name].variable
-            if variable.dtype.kind in "UT":  # NumPy's own strings fail in a flat view
-                variable = variable.to_base_variable().astype(object)
-            further = {dim: block[dim].to_numpy() for dim in variable.dims if dim not in dims}
-            values = variable.set_dims({d: len(v) for d, v in further.items()} | sizes).to_numpy()
-            for place in np.ndindex(values.shape[: len(further)]):
-                ends = (str(along[i]) for along, i in zip(further.values(), place, strict=True))
-                columns["_".join([str(name), *ends])] = values[(*place, ...)]
+    arrow, (result, dims) = need("pyarrow", "export"), tabular(result)
+    stored = next(
+        result[name] for name in ("status", *result.data_vars) if result[name].dims == dims
+    )
+    for region in blocks(stored):
+        columns = {name: values for name, _, values in columns_of(result.isel(region).load(), dims)}
         step = max(CELLS // max(len(columns), 16), 1)
-        for start in range(0, math.prod(sizes.values()), step):
+        for start in range(0, columns["status"].size, step):
             rows = {name: values.flat[start : start + step] for name, values in columns.items()}
             codes = rows.pop("status")
             table = {
@@ -163,4 +167,10 @@ def _csv(result: xr.Dataset, path: Path) -> None:
             csv.write_csv(arrow.table(columns, header), file, options)
 
 
-WRITERS = {".nc": _netcdf, ".parquet": _parquet, ".csv": _csv}
+def _xlsx(result: xr.Dataset, path: Path) -> None:
+    from fastmaint.storage.workbook import write_workbook
+
+    write_workbook(result, path)
+
+
+WRITERS = {".xlsx": _xlsx, ".nc": _netcdf, ".parquet": _parquet, ".csv": _csv}

@@ -1,5 +1,6 @@
 """How far a stored result has got, read from its commits alone."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,7 +25,7 @@ def read_progress(store: Store) -> Progress:
     ranges: dict[str, tuple[float, float]] = {}
     for record in store.records():
         done, endless = done + 1, endless + record.get("endless", 0)
-        totals = [a + b for a, b in zip(totals, record["status"], strict=True)]
+        totals = list(map(sum, itertools.zip_longest(totals, record["status"], fillvalue=0)))
         if "best" in record and (best is None or record["best"]["score"] > best["score"]):
             best = record["best"]
         for key, value in record.items():

@@ -43,6 +43,15 @@ def read_parameters(model: Model, table: Mapping[str, Any], mistakes: Mistakes) 
     return params
 
 
+def written_out(name: str, table: Any) -> Any:
+    """[current] or [require], with each range as an axis."""
+    if not isinstance(table, Mapping):
+        return table
+    if "from" in table:
+        return values_of(name, table)
+    return {key: written_out(f"{name}.{key}", value) for key, value in table.items()}
+
+
 def _distribution(name: str, table: Any, depth: int = DEEPEST) -> Any:
     if not isinstance(table, Mapping):
         return table

@@ -12,7 +12,7 @@ from fastmaint.inputs.problem import Problem, prepare
 from fastmaint.runs.job import Job
 from fastmaint.runs.sweep import Sweep
 from fastmaint.study import schema
-from fastmaint.study.axes import values_of
+from fastmaint.study.axes import values_of, written_out
 from fastmaint.study.loading import Loaded, Source, load
 from fastmaint.study.tasks import SAMPLED, SEARCH, TASKS, resolve
 
@@ -32,6 +32,8 @@ def _stored(study: Loaded, problem: Problem) -> Job:
 def sweep(study: Loaded) -> Job:
     task = study.keys.task
     search = {key: study.given(key) for key in SEARCH if key in TASKS[task].keys}
+    with study.mistakes:
+        search |= {key: written_out(key, study.given(key)) for key in ("current", "require")}
     return _stored(study, study.checked(prepare, task, study.keys.outputs, **search))
 
 

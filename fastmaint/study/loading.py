@@ -116,6 +116,15 @@ def _cases(keys: schema.Study, model: Model, folder: Path, files: dict[str, byte
         *headers.column_names(model),
         *(h for h, name in keys.columns.items() if name != LABEL),
     ]
+    limits = (
+        v
+        for sides in (keys.require or {}).values()
+        if isinstance(sides, Mapping)
+        for v in sides.values()
+    )
+    names += [
+        value for value in (*(keys.current or {}).values(), *limits) if isinstance(value, str)
+    ]
     return finder.read_table(path.name, data, names, keys.sheet, keys.decimal, keys.encoding)
 
 

@@ -1,7 +1,9 @@
 """`run`: a study, into a store, on the cores that the caller or the study names."""
 
 import contextlib
-from collections.abc import Iterator
+import logging
+from collections.abc import Callable, Iterator
+from pathlib import PurePath
 from typing import Any
 
 import xarray as xr
@@ -9,6 +11,7 @@ import xarray as xr
 from fastmaint.analysis.base import Analysis, warn_of_notes
 from fastmaint.engine import cautions, threads
 from fastmaint.runs import estimates, runner
+from fastmaint.runs.job import Job
 from fastmaint.runs.runner import Options, Share
 from fastmaint.runs.schedulers import Cluster, Connection
 from fastmaint.runs.sweep import ProblemJob
@@ -16,8 +19,20 @@ from fastmaint.storage.folder import Place
 from fastmaint.storage.progress import read_progress
 from fastmaint.storage.store import Store
 from fastmaint.study.jobs import read_study
-from fastmaint.study.loading import Source
+from fastmaint.study.loading import Loaded, Source
 
+MISLEADING = (
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".csv",
+    ".parquet",
+    ".nc",
+    ".html",
+    ".htm",
+)  # as a store's name
+
+log = logging.getLogger("fastmaint")
 Joining = contextlib.AbstractContextManager[Any]  # gives a dask client
 
 
@@ -61,9 +76,19 @@ def run(
     return store.open()
 
 
-def into_store(study: Source, store: Store, joining: Joining | None, options: Options) -> bool:
+def into_store(
+    study: Source,
+    store: Store,
+    joining: Joining | None,
+    options: Options,
+    check: Callable[[Loaded, Job], None] = lambda loaded, job: None,
+) -> bool:
     """Returns whether the result is complete, which a share may leave to the others."""
     loaded, job = read_study(study)
+    check(loaded, job)
+    if (suffix := PurePath(store.name).suffix.lower()) in MISLEADING:
+        told = "fastmaint: warning: %s will be a Zarr folder, not a %s file; for that use %s"
+        log.warning(told, store.name, suffix, "--report" if ".htm" in suffix else "--export")
     connection: Connection = _joined(joining) if joining else contextlib.nullcontext()
     if joining is None and options.share is None and (cluster := loaded.cluster):
         from fastmaint.runs.batch.supervisor import batch

@@ -114,6 +114,8 @@ class Study(Keys):
     encoding: Encoding | None = None
     parameters: dict[str, Any] = {}
     bounds: dict[str, Any] = {}
+    current: dict[str, Any] | None = None
+    require: dict[str, Any] | None = None
     units: dict[str, Any] = {}
 
 

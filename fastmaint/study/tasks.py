@@ -9,13 +9,7 @@ Code is named by its path within the package, so that a command imports only its
 
 import pkgutil
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from fastmaint.report.findings import Findings
-    from fastmaint.storage.progress import Progress
+from typing import Any, Literal, NamedTuple
 
 
 class Task(NamedTuple):
@@ -31,10 +25,10 @@ SWEEP = ("outputs", "summary", *SAMPLED)
 OF = {"of": (Literal["evaluate", "optimize"], "evaluate")}
 
 TASKS = {
-    "evaluate": Task(SWEEP, "sweeps:about_evaluate", "sweep"),
-    "optimize": Task((*SWEEP, *SEARCH), "optima:about_optimize", "sweep"),
-    "transient": Task((*SWEEP, "transient"), "sweeps:about_transient", "transient"),
-    "simulate": Task((*SWEEP, "simulate"), "sweeps:about_evaluate", "simulate"),
+    "evaluate": Task((*SWEEP, "current"), "sweeps:about_evaluate", "sweep"),
+    "optimize": Task((*SWEEP, *SEARCH, "current", "require"), "optima:about_optimize", "sweep"),
+    "transient": Task((*SWEEP, "transient"), "over_time:about_transient", "transient"),
+    "simulate": Task((*SWEEP, "simulate"), "over_time:about_simulation", "simulate"),
     "sobol": Task(
         ("outputs", "sobol", *SEARCH, *SAMPLED, "groups"), "sensitivity:about_sensitivity", "pick_freeze",
         module="analysis.sensitivity.sobol", options=OF | {"second_order": (bool, False)},
@@ -65,10 +59,3 @@ TASKS = {
 
 def resolve(path: str) -> Any:
     return pkgutil.resolve_name(f"fastmaint.{path}")
-
-
-def findings(result: "xr.Dataset", progress: "Progress") -> "Findings":
-    """What a finished result says, in the words of its task."""
-    own = TASKS[result.attrs["task"]].findings
-    chosen = "sweeps:about_summary" if "summary_over" in result.attrs else own
-    return resolve(f"report.{chosen}")(result, progress)

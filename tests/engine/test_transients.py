@@ -320,7 +320,7 @@ def test_a_time_out_of_reach_is_flagged():
             r"storage_check_rate\(1.*must be",
         ),
         (STORED, {"storage_check_rate": {"at": [2, 1], "rate": [1, 1]}}, [2], {}, "must rise"),
-        ("minimal_repair", {}, [1], {}, "has no transient"),
+        ("minimal_repair", {"unit_age": -1}, [1], {}, "unit_age is -1"),
     ],
 )
 def test_bad_requests(model, change, times, options, message):

@@ -1,7 +1,9 @@
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from helpers import with_policy
 from matplotlib.figure import Figure
 
@@ -51,3 +53,59 @@ def test_an_endless_count_keeps_its_interval_on_the_plot():
         "doing nothing is best",
     }
     np.testing.assert_allclose(ax.lines[0].get_ydata()[:2], best.interval[:2])
+
+
+def fleet_of(size):
+    """Its first asset is the dearest, and is best left to fail."""
+    table = {"site": ["North"] * size, "asset": [f"P{k}" for k in range(size)]}
+    table |= {"lifetime_shape": [0.8] + [3] * (size - 1), "failure_cost": np.linspace(90, 9, size)}
+    p = {"lifetime": {"family": "weibull", "scale": 10}, "preventive_cost": [1, 2]}
+    return fm.optimize("age_replacement", p, cases=pd.DataFrame(table), current={"age": 5})
+
+
+@pytest.mark.parametrize("size", [5, 120])
+def test_bars_name_the_assets_and_keep_the_dearest_though_it_is_never(size):
+    best = fleet_of(size)
+    ax = fm.plot.policy(best, "cost_rate")
+    assert [label.get_text() for label in ax.get_yticklabels()][:2] == ["P0", "P1"]
+    assert ax.patches[0].get_width() == best.cost_rate.max()
+    assert len(ax.patches) == 2 * min(size, 20)  # each price has its bars
+    assert ("20 of 120" in ax.get_title("left")) == (size == 120)
+
+
+def test_a_legend_lies_below_every_label():
+    costs = xr.DataArray(
+        np.arange(4.0, 16), {"plant": [f"a long name, number {k}" for k in range(12)]}
+    )
+    p = fm.example("age_replacement") | {"failure_cost": costs, "preventive_cost": [1, 2]}
+    ax = fm.plot.policy(fm.optimize("age_replacement", p))
+    ax.figure.canvas.draw()
+    assert 0 <= ax.get_legend().get_window_extent().y1 <= ax.xaxis.get_tightbbox().y0
+
+
+def test_bright_is_good_in_every_map_of_an_objective():
+    axes = {"failure_cost": range(4, 14), "preventive_cost": np.linspace(0.5, 1, 9)}
+    p = fm.example("age_replacement") | axes
+    incomes = with_policy(IR) | {"stages": range(1, 9), "interval": range(9, 99, 9)}
+    maps = [
+        (fm.plot.policy(fm.optimize("age_replacement", p), "cost_rate"), np.min, np.max),
+        (fm.plot.objective(fm.evaluate("age_replacement", p | {"age": 1})), np.min, np.max),
+        (fm.plot.objective(fm.evaluate(IR, incomes)), np.max, np.min),
+    ]
+    for ax, good, bad in maps:
+        mesh = ax.collections[0]
+        assert sum(mesh.to_rgba(good(mesh.get_array()))) > sum(mesh.to_rgba(bad(mesh.get_array())))
+
+
+def test_each_option_has_its_line_and_so_has_running_to_failure():
+    p = with_policy("delay_time") | {"interval": range(2, 60), "clock": ["age", "calendar"]}
+    lines = {
+        line.get_label(): line for line in fm.plot.objective(fm.evaluate("delay_time", p)).lines
+    }
+    assert list(lines)[:3] == [
+        "clock age",
+        "clock calendar",
+        "running to failure: 552.5 per time unit",
+    ]
+    idle = fm.evaluate("delay_time", with_policy("delay_time") | {"interval": np.inf}).cost_rate
+    np.testing.assert_allclose(list(lines.values())[2].get_ydata(), idle)

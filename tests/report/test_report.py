@@ -1,11 +1,7 @@
-import os
-import shutil
-import subprocess
-
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import invoke, with_policy
+from helpers import in_browser, invoke, with_policy
 
 import fastmaint as fm
 
@@ -79,37 +75,27 @@ def page_of(study, folder):
 def test_every_kind_of_result_has_a_page_and_exports(name, tmp_path):
     page = page_of(STUDIES[name], tmp_path)
     assert ("<img" in page) == (list(STUDIES).index(name) < 12)
-    assert ("run to failure" in page) == (name == "never")
+    assert (": run to failure" in page) == (name == "never")
     assert f"fastmaint {fm.__version__}" in page
     for suffix in ("nc", "csv"):
         assert invoke("export", tmp_path / "r", tmp_path / f"r.{suffix}").exit_code == 0
 
 
 def test_users_text_stays_text_in_a_browser(tmp_path):
-    attack = "<script>document.title='ran'</script> $\\frac$"
+    attack = "<script>document.title='ran'</script> $\\frac$ {0}"
     costs = xr.DataArray([400.0, 800], {"asset": ("case", [attack, "b"])}, "case")
-    study = {"task": "optimize", "title": attack, "units": {"currency": "$<b>$"}}
-    page = page_of(
-        study
-        | {"parameters": fm.example(IR) | {"inspection_cost": costs}, "bounds": {"stages": [1, 5]}},
-        tmp_path,
-    )
-    assert "<script" not in page
+    study = {"task": "optimize", "title": attack, "units": {"currency": "$<b>$", "time": "{x}"}}
+    study |= {
+        "parameters": fm.example(IR) | {"inspection_cost": costs},
+        "bounds": {"stages": [1, 5]},
+    }
+    page = page_of(study, tmp_path)
+    assert page.count("<script") == 1  # ours, which alone the page's policy lets run
     assert "<b>" not in page
     assert "on a limit of the search" in page
-    if not (browser := shutil.which("chromium")):
-        pytest.skip("the rest needs Chromium")
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-    flags += ["--disable-background-networking", "--disable-component-update"]
-    flags += [f"--user-data-dir={tmp_path / 'profile'}", *["--no-sandbox"] * (os.geteuid() == 0)]
-    shown = subprocess.run(
-        [browser, *flags, "--dump-dom", (tmp_path / "r.html").as_uri()],
-        capture_output=True,
-        text=True,
-        timeout=120,
-    ).stdout
+    shown = in_browser(tmp_path / "r.html")
     assert "<title>&lt;script&gt;" in shown
-    assert shown.count("<img") == 3
+    assert shown.count("<img") == 4
 
 
 def test_a_report_replaces_only_a_report(tmp_path):
@@ -139,9 +125,9 @@ def test_a_report_reads_only_slices(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("study", "words"),
     [
-        (STUDIES["endless among counts"], "That means: never replace as a block."),
+        (STUDIES["endless among counts"], "inspect every 20 time units; never replace as a block."),
         (STUDIES["endless summary"], "At some points, never replace as a block"),
-        (STUDIES["robust list"], "Whatever the true inputs, its intervals are 0."),
+        (STUDIES["robust list"], "The inspections fall at these ages (time units): 0.1"),
         (ENDLESS | {"parameters": NO_BLOCK}, "inspect every 18.6 days; never replace as a block"),
         (
             ENDLESS | {"parameters": NO_BLOCK | {"inspection_cost": [10, 20, 500]}},

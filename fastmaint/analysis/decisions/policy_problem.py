@@ -6,7 +6,7 @@ from fastmaint.analysis import base
 from fastmaint.analysis.base import Request
 from fastmaint.engine.what_if import value_of
 from fastmaint.errors import InputError
-from fastmaint.inputs.problem import Problem
+from fastmaint.inputs.problem import Problem, refuse_freed
 from fastmaint.inputs.slots import slots_of
 from fastmaint.inputs.uncertain import Uncertain
 from fastmaint.models.units import RATE, TIME
@@ -17,11 +17,7 @@ def one_policy_problem(request: Request, known: Uncertain | None = None) -> Prob
     problem = base.problem_for(request, "optimize", known)
     if not problem.bounds:
         raise InputError("every decision is given, so there is nothing to choose; leave one out")
-    spacing = request.params.get("spacing", "") if "spacing" in problem.model.row else ""
-    if "free" in np.ravel(spacing).tolist():
-        raise InputError(
-            'spacing = "free" has a decision for each stage, which this analysis cannot vary'
-        )
+    refuse_freed(problem.inputs, "which this analysis cannot vary")
     return problem
 
 

@@ -13,8 +13,9 @@ from fastmaint.analysis.base import Answer, BlockAnalysis, Request
 from fastmaint.analysis.decisions import policy_space, regret_search, schedule_search
 from fastmaint.analysis.decisions.policy_problem import one_policy_problem
 from fastmaint.analysis.decisions.scenarios import Choice, Scenarios
-from fastmaint.domains import NON_NEGATIVE, Distributions, number
+from fastmaint.domains import NON_NEGATIVE, Distributions, Options, number
 from fastmaint.engine.held_times import SCHEDULE, derives, intervals_of, planned_for
+from fastmaint.engine.recorded import IDLE
 from fastmaint.engine.what_if import at_given_policy, compute_with
 from fastmaint.errors import InputError, shown
 from fastmaint.inputs import values
@@ -22,7 +23,7 @@ from fastmaint.inputs.cases import given
 from fastmaint.inputs.problem import Problem
 from fastmaint.inputs.uncertain import Uncertain, draw, read_uncertain, whole_number
 from fastmaint.models.contract import Model
-from fastmaint.models.policies import time_decision
+from fastmaint.models.policies import doing_nothing, time_decision
 from fastmaint.runs.sweep import sign_of
 from fastmaint.storage.chunk_grid import Arrays
 
@@ -83,6 +84,10 @@ class Robust(BlockAnalysis):
             "note": base.note_answer(),
             "status": base.status_answer(*BY_POLICY),
         }
+        if doing_nothing(self.problem.model):
+            answers[IDLE + objective] = self.declared(
+                objective, (), ", expected when run to failure"
+            )
         if self.length:
             answers[SCHEDULE] = self.declared(
                 SCHEDULE, (*BY_POLICY, str(self.problem.model.sequence))
@@ -143,6 +148,8 @@ class Robust(BlockAnalysis):
             "note": "; ".join(notes),
             "status": np.maximum([max(c.status, unsure) for c in choices], flags.max(axis=1)),
         }
+        if idle := doing_nothing(problem.model):
+            found[IDLE + objective] = _when_idle(scenarios, choices[0].policy | idle)
         if self.length:
             found[SCHEDULE] = [self._listed(scenarios, choice) for choice in choices]
         return found | (self._curves(scenarios, axes[0], choices) if self.along else {})
@@ -192,6 +199,16 @@ def _with_perfect_knowledge(problem: Problem) -> Problem:
     return dataclasses.replace(
         problem, bounds={**problem.bounds, name: (0.0, np.inf)}, outputs=outputs
     )
+
+
+def _when_idle(scenarios: Scenarios, policy: Mapping[str, Any]) -> float:
+    problem, coded = at_given_policy(scenarios.problem), {}
+    for name, value in policy.items():
+        domain = problem.model.parameter[name].domain
+        coded[name] = np.array(
+            domain.code(value) if isinstance(domain, Options) and value in domain.names else value
+        )
+    return float(scenarios.solve(problem, coded)[problem.outputs[0]].mean())
 
 
 def _outcomes(scenarios: Scenarios, choice: Choice) -> tuple[np.ndarray, np.ndarray]:

@@ -38,7 +38,7 @@ class Sobol(pick_freeze.PickFreeze):
 
     def answers(self) -> dict[str, Answer]:
         alone = "share of the variance from this input alone"
-        total = "share of the variance from this input and its interactions"
+        total = "index of this input with its interactions, which count for each of their inputs"
         own = {"first_order": Answer(BY_INPUT, alone), "total_order": Answer(BY_INPUT, total)}
         if self.second_order:
             pairs = "share from the interaction of two inputs"

@@ -46,7 +46,7 @@ def variance_shares(result: xr.Dataset | Place, outputs: Iterable[str] | None = 
     if wrong := [name for name in names or [""] if name not in known]:
         raise InputError(unknown("output", wrong[0], known))
     worst = int(result["status"].max())
-    if worst == status.PENDING:
+    if worst >= status.PENDING and (result["status"] == status.PENDING).any():
         raise InputError("the result is unfinished; run its study again first")
     first, total, flags, notes = zip(*(_shares(result[name], worst) for name in names), strict=True)
     alone = {"long_name": "share of the variance from this axis alone", "units": "1"}
@@ -70,7 +70,7 @@ def _shares(values: xr.DataArray, worst: int) -> tuple[list[float], list[float],
         grid = grid - origin  # so that a large mean costs no digits
         variance = float(grid.var(skipna=False))
     if not np.isfinite(variance):
-        note = "is not finite everywhere (invalid or never), so it has no variance; select a part"
+        note = "is not finite everywhere (invalid, infeasible or never), so it has no variance; select a part"
         blank = [np.nan] * len(dims)
         return blank, blank, max(worst, status.INACCURATE), f"{values.name} {note}"
     if variance <= (ROUNDING * origin) ** 2:

@@ -60,6 +60,11 @@ def settings(model: Model) -> tuple[Parameter, ...]:
     )
 
 
+def parameters_with(model: Model, options: tuple[Parameter, ...]) -> tuple[Parameter, ...]:
+    """The model's own, with a task's options ahead of its state."""
+    return tuple(sorted((*model.parameters, *options), key=lambda p: p.role == "state"))
+
+
 def with_options(params: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
     if not isinstance(params, Mapping):
         raise refusal("params", params, "a mapping from names to values")

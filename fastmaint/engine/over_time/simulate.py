@@ -52,7 +52,8 @@ def simulate(
     seed : int
         Of the random numbers.
     horizon : float, optional
-        If given, histories are also played from a new unit to this time, and give the totals.
+        If given, histories are also played to this time, and give the totals. They start with a new
+        unit, unless `params` has a `unit_age`.
     paths : int, optional
         How many histories; by default 10,000.
     quantiles : list of float, optional
@@ -109,12 +110,14 @@ def prepare_simulation(
     if horizon is None:
         problem.inputs.numbers[simulated.row["paths"]] = 0
         del problem.inputs.fixed["horizon"], problem.inputs.fixed["paths"]
+    if model.state and model.state.name not in problem.inputs.given:
+        # Every row of the inputs goes into the seed, so an unused one would change the random numbers.
+        simulated = dataclasses.replace(simulated, parameters=simulated.parameters[:-1])
     labels = xr.Variable(
         "quantile", levels, {"long_name": "chance of a smaller total", "units": "1"}
     )
-    problem = dataclasses.replace(
-        problem, length=len(levels) if problem.sequences else 0, labels=labels
-    )
+    length = len(levels) if problem.sequences else 0
+    problem = dataclasses.replace(problem, model=simulated, length=length, labels=labels)
     problem = dataclasses.replace(problem, extra=_table(model, problem, levels))
     seconds = SECONDS_A_STEP * _check_effort(problem)
     timed = dataclasses.replace(simulated, solve_seconds=lambda count: seconds)
@@ -144,7 +147,7 @@ def _simulated(model: Model, has_horizon: bool) -> Model:
     )
     return dataclasses.replace(
         model,
-        parameters=(*model.parameters, *parameters),
+        parameters=declaration.parameters_with(model, parameters),
         outputs=tuple(outputs),
         further_rates=(*rates, "steps"),
         solve_seconds=lambda count: 0.01,
@@ -156,8 +159,10 @@ def _table(model: Model, problem: Problem, levels: np.ndarray) -> np.ndarray:
     """How each output is made of amounts, in the form that `kernels.simulation` describes."""
     dynamics = declaration.dynamics_of(model)
     amount = {name: index for index, name in enumerate(dynamics.amounts)}
-    layout = kernel.Layout(model.height, len(amount), len(dynamics.shares), len(dynamics.events), 0)
+    settings, state = problem.model.row["duration_cv"], problem.model.state
+    layout = kernel.Layout(settings, len(amount), len(dynamics.shares), len(dynamics.events), 0)
     lines: list[tuple] = [(kernel.LAYOUT, *layout)]
+    lines += [(kernel.AGE, problem.model.row[state.name], 0, 0, 0, 0)] if state else []
     for index, output in enumerate(declaration.amount_outputs(model)):
         clock = amount.get(dynamics.clocks.get(output.name, ""), -1)
         for term in declaration.terms_of(output):

@@ -31,7 +31,9 @@ def transient(
     duration_cv: Any = 1,
     outputs: Iterable[str] | None = None,
 ) -> xr.Dataset:
-    """A policy's outputs at each of `times` after a start with a new unit, along the dimension `time`.
+    """A policy's outputs at each of `times` from now, along the dimension `time`.
+
+    The unit is new at first, unless `params` has a `unit_age`.
 
     Parameters
     ----------
@@ -80,6 +82,8 @@ def prepare_transient(
         times = [times[()] if isinstance(times, np.ndarray) else times]
     times = times if hasattr(times, "__len__") else list(times)
     times = values.checked_list("times", times, NON_NEGATIVE)
+    if duration_cv is None and dynamics.duration_cv is not None:
+        duration_cv = 1
     options = {"duration_cv": duration_cv, "start": start, "time": times}
     params = declaration.with_options(params, options)
     params, pieces = piecewise_rates.split(params, dynamics.varying, float(times.max()))
@@ -114,7 +118,7 @@ def _over_time(model: Model) -> Model:
     time = declaration.option("time", NON_NEGATIVE, "time since the start", unit=TIME)
     return dataclasses.replace(
         model,
-        parameters=(*model.parameters, *declaration.settings(model), time),
+        parameters=declaration.parameters_with(model, (*declaration.settings(model), time)),
         outputs=(*outputs, *dynamics.outputs),
         further_rates=(*rates, *(output.name for output in dynamics.outputs)),
         solve_seconds=lambda count: dynamics.seconds,

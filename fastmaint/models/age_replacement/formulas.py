@@ -3,13 +3,13 @@
     cost rate = (cₚ F̄(a) + c_f F(a)) / (∫₀ᵃ F̄ + tₚ F̄(a) + t_f F(a))
 
 With a discount rate δ, each cost is paid as its stop begins, and every term above is weighted by
-exp(-δ t). That is δ times the present value of all future costs: the equivalent annual cost.
+exp(-δ t). That is δ times the present value of all future costs: the steady cost of equal present value.
 """
 
 import math
 from typing import NamedTuple
 
-from fastmaint.compiler import Real, formula, some, where
+from fastmaint.compiler import Real, at_least, formula, some, where
 from fastmaint.distributions.discounting import discounted_failure
 from fastmaint.distributions.life import Life, cumulative_hazard, uptime
 from fastmaint.numerics.elementary import decay
@@ -23,6 +23,7 @@ class Rates(NamedTuple):
     failure_frequency: Real
     preventive_weight: Real  # the two frequencies with any discount, which the costs multiply
     failure_weight: Real
+    due_in: Real
 
 
 @formula
@@ -32,6 +33,7 @@ def rates(
     preventive_time: Real,
     repair_time: Real,
     discount_rate: Real = 0.0,
+    unit_age: Real = 0.0,
     wants_failure_weight: bool = True,
 ) -> Rates:
     cumulative = cumulative_hazard(lifetime, age)
@@ -49,7 +51,8 @@ def rates(
         time += failure * present_length(repair_time, discount_rate)
         time += planned * present_length(preventive_time, discount_rate)
         weights = where(discounted, (planned / time, failure / time), frequencies)
-    return Rates(where(working < math.inf, working / cycle, 1.0), *frequencies, *weights)
+    availability = where(working < math.inf, working / cycle, 1.0)
+    return Rates(availability, *frequencies, *weights, at_least(age - unit_age, 0.0))
 
 
 @formula

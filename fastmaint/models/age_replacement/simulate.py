@@ -1,11 +1,12 @@
-"""One unit, from new to the end of its replacement."""
+"""One unit, from its start to the end of its replacement."""
 
 import math
 
 from fastmaint.compiler import Cursor, helper
 from fastmaint.distributions.life import draw, given_at
-from fastmaint.kernels.events import Tally, about, count, simulator, spend, wait
+from fastmaint.kernels.events import Tally, about, count, simulator, spend, starting_age, wait
 from fastmaint.kernels.interface import Context
+from fastmaint.models.shared.residual_life import draw_beyond
 from .declaration import DYNAMICS, MODEL
 
 A = DYNAMICS.positions()
@@ -13,9 +14,10 @@ A = DYNAMICS.positions()
 
 @helper
 def _cycle(unit: Cursor, context: Context, tally: Tally) -> None:
-    life, rate = draw(given_at(unit.lifetime)), unit.discount_rate
-    failed = life < unit.age
-    spend(tally, A.availability, min(life, unit.age))
+    given, start, rate = given_at(unit.lifetime), starting_age(tally), unit.discount_rate
+    life = draw_beyond(given, start, unit.age) if start else draw(given)
+    failed = start < unit.age and life < unit.age
+    spend(tally, A.availability, max(min(life, unit.age) - start, 0.0))
     count(tally, A.failure_frequency if failed else A.preventive_frequency)
     if tally.now <= tally.until:
         weight = A.failure_weight if failed else A.preventive_weight

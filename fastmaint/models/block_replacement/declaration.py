@@ -18,6 +18,7 @@ DYNAMICS = Dynamics(
     duration_cv=None,
     seconds=1e-3,
     transient=True,
+    spares=("failure_count", "replacement_count"),
 )
 
 # fmt: off
@@ -37,12 +38,17 @@ MODEL = Model(
     outputs=(
         Output("cost_rate", MONEY_RATE, "long-run cost", COST, goal="min"),
         Output("failure_frequency", RATE, "failures per unit time"),
+        Output("replacement_frequency", RATE, "replacements on a date per unit time", on_request=True),
     ),
     example={
         "lifetime": {"family": "weibull", "shape": 2.5, "scale": 1000},
         "replacement_cost": 1, "failure_cost": 5,
     },
     policy={"interval": 500},
+    advice=(
+        ({"interval": math.inf}, "run to failure, with no planned replacement"),
+        ({}, "replace every {interval}, and at each failure"),
+    ),
     solve_seconds=lambda count: 3e-6,
     search_seconds=1e-4,
     dynamics=DYNAMICS,

@@ -1,5 +1,7 @@
 """The inputs, outputs and example of `delay_time`."""
 
+import math
+
 from fastmaint.distributions import TIMES
 from fastmaint.domains import CHANCE, NON_NEGATIVE, POSITIVE_OR_NEVER, Options, count_up_to
 from fastmaint.models.contract import Dynamics, Endless, Model, Output, Parameter, Term
@@ -66,6 +68,12 @@ MODEL = Model(
         "compensation_cost": 5000, "replacement_cost": 3000,
     },
     policy={"periods": 6, "interval": 24},
+    advice=(
+        ({"interval": math.inf}, "run to failure, with no inspection or planned replacement"),
+        ({"periods": 1}, "do not inspect; replace every {interval}"),
+        ({"periods": math.inf}, "inspect every {interval}; never replace as a block"),
+        ({}, "inspect every {interval}, and replace as a block after {periods} intervals"),
+    ),
     solve_seconds=lambda periods: 5e-6 + 2e-6 * periods + 5e-8 * periods**2,
     search_seconds=1e-3,
     count="periods",

@@ -1,5 +1,7 @@
 """The inputs, outputs and example of `sequential_inspection`."""
 
+import math
+
 from fastmaint.distributions import TIMES
 from fastmaint.domains import NON_NEGATIVE, POSITIVE_OR_NEVER, Options, between, count_up_to
 from fastmaint.errors import InputError
@@ -94,6 +96,12 @@ MODEL = Model(
         "inspection_time": 0.001, "repair_time": 0.1, "preventive_time": 0.01,
     },
     policy={"inspections": 3, "first_interval": 0.1288},
+    advice=(
+        ({"first_interval": math.inf}, "run to failure, with no inspection or planned replacement"),
+        ({"inspections": 1}, "do not inspect until an age of {first_interval}; then maintain or repair"),
+        ({"inspections": math.inf}, "inspect {rhythm} {first_interval}; never do preventive maintenance"),
+        ({}, "inspect {rhythm} {first_interval}, and maintain after inspection number {inspections}"),
+    ),
     solve_seconds=lambda inspections: 3e-8 + 3e-8 * min(inspections, 2000),
     search_seconds=1e-4,
     count="inspections",

@@ -1,6 +1,6 @@
 """Pointwise availability, from the transform of equation 1, for exact intervals.
 
-That needs the transform of F̄ over each interval, at frequencies far too high for quadrature; see `pieces`.
+That needs the transform of F̄ over each interval, at frequencies too high for quadrature: `shared.pieces`.
 """
 
 import cmath
@@ -10,22 +10,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastmaint.compiler import Cursor, allocator, inline
-from fastmaint.distributions.life import Life, life_at, outline, traits
+from fastmaint.distributions.life import Life, life_at, outline, survival, traits
 from fastmaint.kernels.interface import Context
 from fastmaint.kernels.transient import by_inversion
+from fastmaint.models.shared.pieces import (
+    AT_THE_END,
+    NO_TIME,
+    PIECE,
+    RIPPLE_WIDTHS,
+    SHORTEST_PIECE,
+    fit_piece,
+    piece_nodes,
+    piece_transform,
+)
 from fastmaint.numerics.jumps import NEGLIGIBLE, Graph, link, new_graph
 from fastmaint.numerics.laplace_inversion import FADED, RIPPLING, Process, gamma_transform
 from .declaration import DYNAMICS, MODEL
 from .formulas import Stops
 from .intervals import intervals_of
-from .pieces import PIECE, fit_piece, piece_transform
 
 A = DYNAMICS.positions()
 Amounts: Any = type(A)
 SHARES, MOST_PIECES = len(DYNAMICS.shares), 20_000
-# Of the last time; of an age; a horizon of 0.
-SHORTEST_PIECE, AT_THE_END, NO_TIME = 1e-10, 1e-14, 1e-100
-RIPPLE_WIDTHS = 20.0  # a life this narrow leaves a ripple of its own
 
 
 class Schedule(NamedTuple):
@@ -69,7 +75,10 @@ def _pieces(
         while True:
             if size == MOST_PIECES:
                 return pieces, False
-            while not fit_piece(life, age, half, pieces[size]) and half > SHORTEST_PIECE * last:
+            while (
+                not fit_piece(survival(life, piece_nodes(age, half)), half, pieces[size])
+                and half > SHORTEST_PIECE * last
+            ):
                 half *= 0.5
             age, alive, size = age + 2.0 * half, pieces[size].alive, size + 1
             if end - age <= AT_THE_END * end:

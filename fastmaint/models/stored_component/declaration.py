@@ -120,6 +120,9 @@ MODEL = Model(
         "component_cost": 1, "storage_cost": 0.01, "repair_cost": 0.01, "maintenance_cost": 0.01,
     },
     policy={"strategy": "preventive"},
+    advice=(
+        ({}, "follow the {strategy} strategy"),
+    ),
     solve_seconds=lambda count: 2e-8,
     search_seconds=1e-7,
     count="strategy",

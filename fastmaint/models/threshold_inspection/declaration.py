@@ -77,6 +77,12 @@ MODEL = Model(
         "repair_cost": 10300, "false_alarm_cost": 1990, "inspection_cost": 380,
     },
     policy={"interval": 97.82, "threshold": 65.23},
+    advice=(
+        ({"interval": math.inf}, "run to failure, with no inspection or planned replacement"),
+        ({"threshold": -math.inf}, "repair every {interval}, whatever the reading (threshold {threshold})"),
+        ({"threshold": math.inf}, "inspect every {interval}, and ignore the reading (threshold {threshold})"),
+        ({}, "inspect every {interval}, and repair when the reading is above {threshold}"),
+    ),
     solve_seconds=lambda count: 5e-8,
     search_seconds=1e-4,
     dynamics=DYNAMICS,

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
-from fastmaint.compiler import WIDTH, helper, inline, lane
+from fastmaint.compiler import WIDTH, Vec, helper, inline, lane
 from fastmaint.compiler.lanes import load, total
-from fastmaint.distributions.life import Life, survival
 
 # The series' terms, and the |s × half| up to which they do.
 DEGREE, SERIES, SERIES_BELOW = 7, 24, 3.0
 CLOSE_ENOUGH = 1e-8  # a hundredth of the curves' accuracy
+# Of the last time; of an age; a horizon of 0.
+SHORTEST_PIECE, AT_THE_END, NO_TIME = 1e-10, 1e-14, 1e-100
+RIPPLE_WIDTHS = 20.0  # a life this narrow leaves a ripple of its own
 # F̄ is a polynomial in z from -1 to 1. `terms` holds its derivatives at the left end, those at the
 # right, and its moments for the series. `ends` is 1 at an inspection, and 2 at the last one.
 RIGHT, MOMENTS, TERMS = DEGREE + 1, 2 * (DEGREE + 1), 2 * (DEGREE + 1) + SERIES
@@ -40,10 +42,15 @@ OF_ONE[[0, RIGHT]] = 1.0
 OF_ONE[MOMENTS::2] = [2.0 / math.factorial(k + 1) for k in range(0, SERIES, 2)]
 
 
+@inline
+def piece_nodes(start: float, half: float) -> Vec:
+    return start + half * (1.0 + load(NODES, 0))
+
+
 @helper
-def fit_piece(life: Life, start: float, half: float, piece: Piece) -> bool:
-    """Fill in a piece, and say whether its polynomial is close enough."""
-    alive, error = survival(life, start + half * (1.0 + load(NODES, 0))), 0.0
+def fit_piece(alive: Vec, half: float, piece: Piece) -> bool:
+    """Fill in a piece from the survival at its nodes, and say whether its polynomial is close enough."""
+    error = 0.0
     piece.half, piece.alive, piece.ends = half, lane(alive, WIDTH - 1), 0.0
     for index in range(len(FITS)):
         value = total(load(FITS, index, 0) * (alive - piece.alive))

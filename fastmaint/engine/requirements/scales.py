@@ -1,0 +1,179 @@
+"""Along which scale each decision is searched, and where a first look samples it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastmaint.domains import HUGE, TINY, Range
+from fastmaint.engine.passes import Arrays
+from fastmaint.engine.what_if import quantiles_of, values_at_points
+from fastmaint.inputs.problem import Problem
+from fastmaint.inputs.slots import slots_of
+from fastmaint.models.contract import Model, Parameter
+from fastmaint.models.policies import time_decision
+from fastmaint.models.units import RATE
+
+CHANCES = np.array([1e-6, 0.02, 0.16, 0.84, 1 - 1e-6])[:, None]
+LEAST, SHORT, LOW, HIGH, MOST = range(len(CHANCES))
+# Steps on the scale: at most, for each spread of a life, and at least.
+WIDEST_STEP, STEP_A_SPREAD, FINEST_STEP = 0.2, 0.5, 0.004
+FEWEST_STEPS, TUNING_STEPS = 32, 12  # between bounds; and of a number that only tunes another
+OWN_STEPS = 512, 64, 32  # the same for a model that we know nothing of, by how many numbers it has
+# Even steps go from the shortest life over the first to the longest times the second. Beyond, outputs
+# follow powers of the decision, so the steps grow, for so far. Where solves are slow they stop short.
+BELOW, ABOVE, FAR_BELOW, FAR_ABOVE, OWN_FAR_ABOVE = 30.0, 4.0, 1e30, 1e12, 1e6
+GROWTH, GROWING_STEPS, LAST_STEPS = 1.5, 22, 4
+QUICK_SECONDS = 2e-6  # of a solve
+# Renewals of a life with this squared spread keep in step for one life; and the most lives to follow.
+IN_STEP, MOST_LIVES = 0.7, 60.0
+TUNING_BELOW = 300.0  # under its best value: an offset that is smaller still makes vast schedules
+SIGNED_REACH = 3.0  # on its scale, past the extreme readings
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A positive number's place is its logarithm up to `top`, and then -top / value, which is 0 at inf.
+
+    A signed one's is asinh((value - centre) / spread). Each array has a value for each point.
+    """
+
+    name: str
+    bounds: tuple[float, float]
+    low: np.ndarray  # the values between which the steps are even
+    high: np.ndarray
+    top: np.ndarray
+    step: np.ndarray
+    repeats: bool = False  # the count times it is an age, so a large count needs small values
+    tunes: bool = False  # it only tunes another decision, and stays between `low` and `high`
+    signed: tuple[np.ndarray, np.ndarray] | None = None  # the centre and the spread
+
+    def place(self, point: np.ndarray, value: np.ndarray | float) -> np.ndarray:
+        if self.signed:
+            return np.arcsinh((value - self.signed[0][point]) / self.signed[1][point])
+        ratio = np.maximum(value, TINY) / self.top[point]
+        return np.where(ratio < 1, np.log(ratio) - 1, -1 / ratio)
+
+    def value(self, point: np.ndarray, place: np.ndarray) -> np.ndarray:
+        if self.signed:
+            value = self.signed[0][point] + self.signed[1][point] * np.sinh(place)
+        else:
+            ratio = np.where(place < -1, np.exp(place + 1), 1 / abs(place))
+            value = np.clip(self.top[point] * ratio, TINY, HUGE)
+        return np.clip(value, *self.bounds)
+
+    def scan(self, point: np.ndarray, count: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+        """For lines that each belong to a point: the line of each sample, and its rising values."""
+        if self.tunes:
+            values = np.geomspace(self.low[point], self.high[point], TUNING_STEPS + 1, axis=1)
+            return np.repeat(np.arange(len(point)), TUNING_STEPS + 1), values.ravel()
+        lowest, highest = (self.place(point, bound) for bound in self.bounds)
+        least = self.low[point] / (np.where(np.isinf(count), 1, count) if self.repeats else 1)
+        low = np.clip(self.place(point, least), lowest, highest)
+        high = np.clip(self.place(point, self.high[point]), low, highest)
+        steps = np.where(high > low, np.maximum((high - low) // self.step[point], FEWEST_STEPS), 0)
+        sizes = steps.astype(np.int64) + 2 * GROWING_STEPS + LAST_STEPS + 1
+        line = np.repeat(np.arange(len(point)), sizes)
+        k = np.arange(len(line)) - (np.cumsum(sizes) - sizes + GROWING_STEPS)[line]
+        even, top = (
+            np.clip(k, 0, steps[line]),
+            np.clip(self.place(point, self.top[point]), high, highest),
+        )
+        growing = self.step[point][line] * (GROWTH ** abs(k - even) - 1) / (GROWTH - 1)
+        last = np.maximum(k - even - GROWING_STEPS, 0) / LAST_STEPS
+        place = low[line] + ((high - low) / np.maximum(steps, 1))[line] * even
+        place -= np.minimum(growing * (k < 0), SIGNED_REACH if self.signed else math.log(FAR_BELOW))
+        place = np.where(k > even, np.minimum(place + growing, top[line]), place)
+        place += last * (SIGNED_REACH if self.signed else (highest - top)[line])
+        value = self.value(point[line], place)
+        if self.signed or self.bounds[0] > 0:
+            value[k == -GROWING_STEPS] = self.bounds[0]
+        value[last == 1] = self.bounds[1]
+        kept = np.append(True, (np.diff(line) > 0) | (value[1:] > value[:-1]))
+        return line[kept], value[kept]
+
+
+def is_quick(model: Model) -> bool:
+    return model.solve_seconds(1) < QUICK_SECONDS
+
+
+def lives(problem: Problem, signed: bool = False) -> np.ndarray:
+    """[chance, plain distribution, point], which is NaN where a point has none."""
+    size = math.prod(problem.sizes.values())
+    found = [np.full((len(CHANCES), size), np.nan)]
+    for name in problem.inputs.layouts:
+        if problem.model.parameter[name].domain.signed == signed:  # type: ignore[union-attr]
+            own = quantiles_of(problem, name, CHANCES, lambda key: values_at_points(problem, key))
+            found += [np.broadcast_to(each, found[0].shape) for each in own]
+    return np.stack(found, axis=1)
+
+
+def _waits(problem: Problem) -> np.ndarray:
+    """[input, point]: the inverse of each rate."""
+    size, found = math.prod(problem.sizes.values()), []
+    for name, slot in slots_of(problem).items():
+        if slot.parameter.unit == RATE and name in problem.inputs.given:
+            item = problem.inputs.field_of(name)
+            rates = (
+                np.nanmedian(item.data, -1)
+                if item and item.sequence
+                else values_at_points(problem, name)
+            )
+            found.append(1 / np.broadcast_to(np.where(rates > 0, rates, np.nan), size))
+    return np.reshape(found, (-1, size))
+
+
+def _of_reading(problem: Problem, name: str) -> Scale:
+    readings = lives(problem, signed=True)
+    centre = np.nanmean(readings[[LOW, HIGH]], axis=(0, 1))
+    spread = np.fmin.reduce(readings[HIGH] - readings[LOW]) / 2
+    ends = np.fmin.reduce(readings[LEAST]), np.fmax.reduce(readings[MOST])
+    return Scale(
+        name,
+        problem.bounds[name],
+        *ends,
+        ends[1],
+        0 * centre + WIDEST_STEP,
+        signed=(centre, spread),
+    )
+
+
+def _of_positive(problem: Problem, decision: Parameter, free: np.ndarray) -> Scale:
+    ages, name, bounds = lives(problem), decision.name, problem.bounds[decision.name]
+    spread = np.fmin.reduce(np.log(ages[HIGH] / ages[LOW]) / 2, initial=1.0)
+    step = np.clip(STEP_A_SPREAD * spread, FINEST_STEP, WIDEST_STEP)
+    if decision.limits:
+        end = bounds[1] if bounds[1] < math.inf else max(decision.limits[1], bounds[0])
+        low, high = np.full(len(step), bounds[0]), np.full(len(step), end)
+        steps = OWN_STEPS[len(problem.bounds.keys() - {problem.model.count}) - 1]
+        step = np.minimum(step, max(math.log(end / bounds[0]) / steps, FINEST_STEP))
+        return Scale(name, bounds, low, high, high * OWN_FAR_ABOVE, step)
+    waits, free = _waits(problem), np.where(np.isfinite(free), free, np.nan)
+    low, life = np.fmin.reduce([*ages[SHORT], *waits]), np.fmax.reduce([*ages[HIGH], *waits])
+    if not decision.bounded:
+        low = np.fmin(free, life / BELOW) / TUNING_BELOW
+        return Scale(name, (0, HUGE), low, life, life, step, tunes=True)
+    low = np.fmax(np.fmin(low, free), low / BELOW**2) / BELOW
+    high, model = np.fmax(ABOVE * life, 2 * np.fmax(free, bounds[0])), problem.model
+    if not (
+        is_quick(model) or model.count
+    ):  # its unit renews within the interval, which leaves ripples
+        ripples = np.minimum(IN_STEP / spread**2, MOST_LIVES)
+        high, step = np.maximum(high, ripples * life), np.minimum(step, 1 / (4 * ripples))
+    top = high * (FAR_ABOVE if is_quick(model) else 1)
+    return Scale(name, bounds, low, high, top, step, bool(problem.inputs.layouts))
+
+
+def scales_of(problem: Problem, free: Arrays) -> list[Scale]:
+    """Of the numbers that are chosen, given their best values with no requirement. The time comes last."""
+    model, scales = problem.model, []
+    for name in sorted(
+        problem.bounds.keys() - {model.count}, key=lambda n: (n == time_decision(model), n)
+    ):
+        decision = model.parameter[name]
+        assert isinstance(decision.domain, Range)
+        signed = decision.domain.low < 0
+        scales.append(
+            _of_reading(problem, name) if signed else _of_positive(problem, decision, free[name])
+        )
+    return scales

@@ -1,0 +1,153 @@
+"""What a transient or a simulated history says: for a fleet, the spares and the budget of each period."""
+
+import functools
+
+import numpy as np
+import xarray as xr
+
+from fastmaint import status
+from fastmaint.engine.dataset import model_of
+from fastmaint.engine.recorded import recorded
+from fastmaint.plot import words
+from fastmaint.plot.over_time import draw_periods
+from fastmaint.plot.uncertainty import draw_quantiles
+from fastmaint.plot.words import CASE, amount, figure, listed, plain
+from fastmaint.report import findings, fleet, sweeps, tables
+from fastmaint.report.findings import Findings, Plots, picture
+from fastmaint.storage.progress import Progress
+
+MONEY, SPARES = ("total_income", "total_cost"), "spares"
+HEADLINES = ["availability", "normal_availability", "working_share", *MONEY, "total_uptime"]
+FEW_TIMES = 40  # that are listed as periods for a single unit too
+
+
+def about_transient(result: xr.Dataset, progress: Progress) -> Findings:
+    dims = findings.axes_of(result, progress)
+    others = [dim for dim in dims if dim != "time"]
+    if fleet.is_fleet(result, progress) and _totals(result) and result["time"].max() > 0:
+        return _about_fleet(result.load().sortby("time"), [dim for dim in others if dim != CASE])
+    first = dict.fromkeys(others, 0)
+    end = result.isel(first | {"time": int(result["time"].to_numpy().argmax())})
+    names = [name for name in HEADLINES if name in result] or tables.names_on(result, dims)[:3]
+    where = f", for {words.place(end, others)}" if others else ""
+    values = listed(f"{plain(name)} {amount(end[name])}" for name in names)
+    numbers = [name for name in names if result[name].dtype.kind == "f"]
+    views = list(findings.views(result, ["time", *others[:1]], first))
+    plots = [
+        picture("transient", part, name, at=caption) for part, caption in views for name in numbers
+    ]
+    listing = [tables.values_of(end)]
+    if 1 < result.sizes["time"] <= FEW_TIMES and _totals(result):
+        periods = _periods(result.isel(first).sortby("time"))
+        listing.append(tables.table_of(periods, ["time"], _shown(periods), f"Each period{where}"))
+    return Findings(f"After {amount(end['time'])}{where}: {values}.", listing, lambda: plots)
+
+
+def _totals(result: xr.Dataset) -> list[str]:
+    names = tables.names_on(result, result.dims)
+    return [n for n in names if n.endswith("_count")] + [name for name in MONEY if name in result]
+
+
+def _with_spares(result: xr.Dataset) -> xr.Dataset:
+    model = model_of(result)
+    counts = model.dynamics.spares if model and model.dynamics else ()
+    if not counts or not all(name in result for name in counts):
+        return result
+    return result.assign({SPARES: sum(result[name] for name in counts)})
+
+
+def _periods(totals: xr.Dataset) -> xr.Dataset:
+    """What falls between each time and the one before. The first period has what is due at once."""
+    totals = totals.isel(time=np.flatnonzero(totals["time"] > 0))
+    periods = totals[["status"]].assign_coords(
+        time=totals["time"].assign_attrs(label="period up to")
+    )
+    for name in _totals(totals):
+        values = totals[name] - totals[name].shift(time=1, fill_value=0)
+        periods[name.removeprefix("total_")] = values.variable.copy()
+        periods[name.removeprefix("total_")].attrs = totals[name].attrs
+    return _with_spares(periods.assign_attrs(totals.attrs))
+
+
+def _shown(periods: xr.Dataset) -> list[str]:
+    return sorted((str(n) for n in periods if n != "status"), key=lambda name: name != SPARES)
+
+
+def _needs(point: xr.Dataset) -> str:
+    counts = [SPARES] if SPARES in point else [n for n in _shown(point) if n.endswith("_count")]
+    told = [f"{figure(point[n], 3)} {plain(n.replace('_count', 's'))}" for n in counts]
+    sums = [n for n in _shown(point) if n.removeprefix("total_") in ("cost", "income")]
+    kind = "a discounted" if point.attrs.get("discount_rate") else "a total"
+    return listed(told + [f"{kind} {n.removeprefix('total_')} of {amount(point[n])}" for n in sums])
+
+
+def _about_fleet(result: xr.Dataset, others: list[str]) -> Findings:
+    names, first = _totals(result), dict.fromkeys(others, 0)
+    whole = fleet.in_all(result, names, summed=True).assign_attrs(result.attrs)
+    periods = _periods(whole)
+    own, where = findings.slice_through(periods, [], first)
+    valid = (result["status"].isel(first) < status.INVALID).all("time").to_numpy()
+    end = _with_spares(whole.isel(first | {"time": -1}))
+    sentence = f"In the first {amount(own['time'][0])}, expect {_needs(own.isel(time=0))}"
+    sentence += f" for {fleet.assets_in_words(result, valid)}."
+    if own.sizes["time"] > 1:
+        sentence += f" Up to {amount(end['time'])}, expect {_needs(end)}."
+    sentence += f" That is for {where}; the table has the others." if where else ""
+    last = _with_spares(result.isel(time=-1, drop=True))
+    each = ["unit_age"] * ("unit_age" in last.coords) + [SPARES] * (SPARES in last) + names
+    listing = [
+        tables.table_of(periods, [*others, "time"], _shown(periods), "The fleet in each period"),
+        tables.table_of(last, [CASE, *others], each, f"The assets, up to {amount(end['time'])}"),
+    ]
+
+    def plots() -> Plots:
+        for part, caption in findings.views(periods, ["time"], first):
+            at, counts = (
+                f", for {caption}" if caption else "",
+                [n for n in names if n.endswith("_count")],
+            )
+            model = model_of(result)
+            spares = (
+                list(model.dynamics.spares) if SPARES in part and model and model.dynamics else []
+            )
+            groups = [(spares, "Spares")] * bool(spares) + [
+                ([n], n) for n in counts if n not in spares
+            ]
+            groups += [
+                ([n.removeprefix("total_")], n.removeprefix("total_")) for n in names if n in MONEY
+            ]
+            for drawn, what in groups:
+                title = f"Expected {plain(what).lower()} of the fleet in each period{at}"
+                yield functools.partial(
+                    draw_periods, part, drawn, title, words.axis_label(part[drawn[0]], what)
+                )
+        yield picture("policy", last.isel(first), names[-1], at=where)
+
+    doubts = ["These are expected values: a real period can need more, which simulate shows."]
+    return Findings(sentence, listing, plots, doubts=doubts)
+
+
+def about_simulation(result: xr.Dataset, progress: Progress) -> Findings:
+    found, dims = sweeps.about_evaluate(result, progress), findings.axes_of(result, progress)
+    totals = [str(n).removesuffix("_quantiles") for n in result if str(n).endswith("_quantiles")]
+    if not totals:
+        return found
+    total = next((name for name in MONEY if name in totals), totals[0])
+    at = progress.best["at"] if progress.best and CASE not in dims else dict.fromkeys(dims, 0)
+    point, where = findings.slice_through(result, [], at)
+    levels = point[f"{total}_quantiles"].sortby("quantile")
+    told = [f"below {amount(v)} in {100 * float(v['quantile']):g}%" for v in levels]
+    found.sentence += f" The {plain(total)}{f' for {where}' if where else ''} is {listed(told)}"
+    found.sentence += f" of the histories{_horizon(point)}."
+    shown = [name for name in (total, f"{total}_quantiles") if name in result]
+    along = max((dim for dim in dims if result.sizes[dim] > 1), key=result.sizes.get, default=None)  # type: ignore[arg-type]
+    if along:
+        found.tables.insert(0, tables.table_of(result, dims, shown, "The totals of a history"))
+    part, own = findings.slice_through(result, [along] if along else [], at)[0], found.plots
+    found.plots = lambda: [functools.partial(draw_quantiles, part, total, along), *own()]
+    return found
+
+
+def _horizon(point: xr.Dataset) -> str:
+    unit = {"units": findings.units_of(point)["time"]}
+    return f" of {amount(xr.DataArray(recorded(point, 'horizon'), attrs=unit))}"
