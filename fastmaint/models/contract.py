@@ -49,6 +49,7 @@ class Output:
     goal: Literal["max", "min"] | None = None  # set if it can be the objective
     on_request: bool = False
     sequence: bool = False  # a value for each element of the model's `sequence`
+    rest: str | None = None  # of a share: the rate that makes it up to 1
     options: tuple[str, ...] = ()  # the names that the values 1, 2, … stand for
 
     @property

@@ -84,6 +84,21 @@ def outcome(model, family, output, seed):
     return best.status.values, ~right.values
 
 
+HARD = {
+    "just past the counts that are barred": (9, 8),
+    "between the last two rungs": (8, 32),
+    "a loss that only very many stages cut": (7, 23),
+    "a long schedule that is still short in age": (13, 16),
+    "among the normal readings, far from the others": (14, 19),
+}
+
+
+@pytest.mark.filterwarnings("ignore:invalid value")
+@pytest.mark.parametrize(("case", "seed"), HARD.values(), ids=list(HARD))
+def test_a_best_policy_that_is_easily_missed(case, seed):
+    assert not outcome(*CASES[case], seed)[1].any()
+
+
 @pytest.mark.filterwarnings("ignore:invalid value")
 @pytest.mark.parametrize(("model", "family", "output"), CASES)
 def test_no_allowed_policy_is_better(model, family, output):

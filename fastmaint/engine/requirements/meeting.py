@@ -1,6 +1,5 @@
 """A problem with requirements: where the best policy falls short of them, the search for another."""
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,7 +12,9 @@ from fastmaint.engine.by_form import Solved
 from fastmaint.engine.passes import Arrays
 from fastmaint.engine.pricing import Factored
 from fastmaint.engine.requirements import scales, shadow_prices
-from fastmaint.engine.requirements.search import GAUGE, MERIT, POLICY, SLACK, WORST, Counts, Search
+from fastmaint.engine.requirements.counts import Counts
+from fastmaint.engine.requirements.samples import AGE, MERIT, POLICY, SLACK, WORST
+from fastmaint.engine.requirements.search import Axis, Search
 from fastmaint.engine.what_if import at_given_policy, compute_with, in_a_row, values_at_points
 from fastmaint.inputs import planning
 from fastmaint.inputs.problem import Problem
@@ -26,7 +27,7 @@ SMALLEST = 1e-150  # of the sizes that outputs are measured by
 SAMPLES_A_BLOCK, SAMPLES_A_LINE, RUNGS = 1 << 18, 100, 16  # roughly, so that arrays stay small
 # Of a solve: too much for a scan, and too much at all.
 DEAR_SECONDS, MOST_SECONDS = 2e-4, 0.1
-AGE = "preventive_age"  # of a model whose schedule is derived
+LAST_AGE = "preventive_age"  # of a model whose schedule is derived
 
 
 def solved(problem: Problem, solve: Callable[[Problem], Solved], workers: int) -> Solved:
@@ -94,7 +95,7 @@ class _Block:
         tie = max(model.accuracy / 10, FINEST_TIE)
         parts = 8 if scales.is_quick(model) else 4
         search = Search(
-            self._sampler(axes), axes, self.size, tie, parts, may_step=bool(model.kernels)
+            self._sampler(), axes, self.size, tie, parts, bool(model.kernels), bool(model.derived)
         )
         found = search.run()
         policy = {axis.name: found[:, POLICY + k] for k, axis in enumerate(axes)}
@@ -104,7 +105,7 @@ class _Block:
         seen = self._at(self._watching(), np.arange(self.size), policy)
         flags = np.maximum(best["status"], seen["status"])
         flags = np.maximum(flags, self._status(policy, self._slack(np.arange(self.size), seen)))
-        for axis in (axis for axis in axes if isinstance(axis, scales.Scale) and axis.tunes):
+        for axis in (axis for axis in axes if isinstance(axis, scales.Tuning)):
             search.doubt |= (policy[axis.name] <= axis.low) & (found[:, SLACK] >= 0)
         barred = found[:, SLACK] < 0
         best = {name: seen.get(name, values).copy() for name, values in best.items()}
@@ -119,9 +120,9 @@ class _Block:
                 best[name][again] = values
         return best
 
-    def _axes(self) -> list[scales.Scale | Counts]:
+    def _axes(self) -> list[Axis]:
         problem, model = self.problem, self.problem.model
-        numbers: list[scales.Scale | Counts] = [*scales.scales_of(problem, self.free)]
+        numbers: list[Axis] = [*scales.scales_of(problem, self.free)]
         if model.count not in problem.bounds:
             return numbers
         (low, high), domain = problem.bounds[model.count], model.parameter[model.count].domain
@@ -129,26 +130,33 @@ class _Block:
         tried = np.unique(np.geomspace(1, largest, 200).round())
         seconds = np.array([model.solve_seconds(count) if model.endless else 0 for count in tried])
         dear, affordable = (tried[seconds <= most].max() for most in (DEAR_SECONDS, MOST_SECONDS))
-        life = np.nansum(scales.lives(problem)[scales.HIGH], axis=0)
-        life = np.where((life > 0) & bool(numbers), life, np.nan)
-        kind, names = (
-            (high == math.inf, model.endless is not None),
-            [model.count, *(n.name for n in numbers)],
+        life = np.nansum(scales.quantiles(problem)[scales.HIGH], axis=0)
+        life = np.where(life > 0, life, np.nan)
+        counts = Counts(
+            name=model.count,
+            low=low,
+            high=largest,
+            endless=high == math.inf,
+            is_smooth=model.endless is not None,
+            dear=dear,
+            affordable=affordable,
+            free=self.free[model.count],
+            life=life,
+            cannot_pass=self._cannot_pass,
         )
-        known = self.free[model.count], life, functools.partial(self._ceiling, names)
-        return [Counts(model.count, low, largest, *kind, dear, affordable, *known), *numbers]
+        return [counts, *numbers]
 
-    def _ceiling(
-        self, names: list[str], point: np.ndarray, sample: np.ndarray, least: float
-    ) -> np.ndarray:
-        part, policy = self.part(point), dict(zip(names, sample[:, POLICY:].T, strict=True))
-        found = shadow_prices.ceiling(part.problem, part.limits, policy, least, self.workers)
-        return np.arcsinh(found / part.unit)
+    def _cannot_pass(self, point: np.ndarray, merit: np.ndarray, least: float) -> np.ndarray:
+        part, proved = self.part(point), np.zeros(len(point), bool)
+        for need, limit in part.limits.items():
+            bar = np.where(proved, np.nan, np.sinh(merit) * part.unit)
+            proved |= shadow_prices.cannot_pass(part.problem, need, limit, least, bar, self.workers)
+        return proved
 
     def _watching(self) -> Problem:
         """What evaluates a sample."""
         names = [str(self.problem.objective), *(need.output for need in self.limits)]
-        names += [AGE] if self.problem.model.derived else []
+        names += [LAST_AGE] if self.problem.model.derived else []
         return replace(at_given_policy(self.problem), outputs=tuple(dict.fromkeys(names)))
 
     def _at(self, problem: Problem, point: np.ndarray, policy: Arrays) -> Arrays:
@@ -167,21 +175,17 @@ class _Block:
             least = np.minimum(least, np.where(passed < 0, slack - SMALLEST, slack))
         return least
 
-    def _sampler(self, axes: list) -> Callable[[np.ndarray, Arrays], np.ndarray]:
+    def _sampler(self) -> Callable[[np.ndarray, Arrays], np.ndarray]:
         problem, objective = self._watching(), str(self.problem.objective)
-        size = problem.model.output[objective].sign * self.unit
-        # A recursion can swing from a short schedule to a vast one within a cell. Its last age tells.
-        follows = problem.model.derived and axes and isinstance(axes[-1], scales.Scale)
+        unit = problem.model.output[objective].sign * self.unit
 
         def sample(point: np.ndarray, policy: Arrays) -> np.ndarray:
-            found, columns = self._at(problem, point, policy), np.zeros((len(point), POLICY))
-            columns[:, MERIT] = np.arcsinh(found[objective] / size[point])
+            found, columns = self._at(problem, point, policy), np.empty((len(point), POLICY))
+            columns[:, MERIT] = np.arcsinh(found[objective] / unit[point])
             columns[:, SLACK] = np.arcsinh(self._slack(point, found))
-            columns[np.isnan(columns).any(axis=1), :GAUGE] = WORST
-            if follows:
-                ages = np.clip(found[AGE], axes[-1].low[point], axes[-1].high[point])
-                columns[:, GAUGE] = np.log(ages) / (2 * axes[-1].step[point])
-            columns[:, :GAUGE] = np.clip(columns[:, :GAUGE], WORST, -WORST)
+            columns[np.isnan(columns[:, :AGE]).any(axis=1)] = WORST
+            columns[:, :AGE] = np.clip(columns[:, :AGE], WORST, -WORST)
+            columns[:, AGE] = found[LAST_AGE] if LAST_AGE in found else math.prod(policy.values())
             return columns
 
         return sample

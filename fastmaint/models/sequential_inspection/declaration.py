@@ -83,7 +83,7 @@ MODEL = Model(
                   "cost of preventive maintenance", role="price"),
     ),
     outputs=(
-        Output("availability", PURE, "share of time working", goal="max"),
+        Output("availability", PURE, "share of time working", goal="max", rest="downtime_share"),
         Output("preventive_age", TIME, "age at preventive maintenance"),
         Output("cost_rate", MONEY_RATE, "long-run cost", COST, goal="min", on_request=True),
         Output("inspection_frequency", RATE, "inspections per unit time", on_request=True),
