@@ -110,6 +110,17 @@ def model_of(result: xr.Dataset) -> Model | None:
         return None
 
 
+def as_selected(result: xr.Dataset) -> xr.Dataset:
+    """A result that the user may have cut down, as by `where`, which makes its statuses floats."""
+    if 0 in result.sizes.values():
+        raise InputError("this selection from a result is empty")
+    if "status" not in result or result["status"].dtype.kind != "f":
+        return result
+    if result["status"].isnull().any():
+        raise InputError("some points of this result are masked; select with where(..., drop=True)")
+    return result.assign(status=result["status"].astype(np.int8))
+
+
 def notes_of(result: xr.Dataset, most: int = 12) -> list[str]:
     if "note" not in result:
         return []

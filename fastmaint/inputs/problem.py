@@ -11,13 +11,13 @@ import numpy as np
 import xarray as xr
 
 from fastmaint import models
-from fastmaint.domains import Options, Range, is_number, number
-from fastmaint.errors import InputError, Mistakes, refusal, shown, unknown
-from fastmaint.inputs import planning, values
+from fastmaint.domains import Options
+from fastmaint.errors import InputError, Mistakes, refusal, shown
+from fastmaint.inputs import arguments, planning, values
+from fastmaint.inputs.arguments import Bounds
 from fastmaint.inputs.parameters import Extra, Field, Inputs, read_inputs
-from fastmaint.models.contract import Model, Needs, Output, Parameter
+from fastmaint.models.contract import Model, Needs, Output
 
-Bounds = dict[str, tuple[float, float]]
 LONGEST_SEQUENCE = 10_000
 
 
@@ -122,15 +122,15 @@ def prepare(
         raise refusal("params", params, "a mapping from names to values")
     limits: Bounds = {}
     with mistakes:
-        limits = _read_bounds(model, params, bounds)
+        limits = arguments.read_bounds(model, params, bounds)
     fixed = {name: low for name, (low, high) in limits.items() if low == high}
     params, extras, required = _read_plan(model, params, current, require, mistakes)
     inputs = read_inputs(model, {**params, **fixed}, mistakes, extras)
     named: tuple[str, ...] | None = None
     with mistakes:
-        named = _read_outputs(model, outputs, current is not None)
+        named = arguments.read_outputs(model, outputs, current is not None)
     with mistakes:
-        objective = _read_objective(model, objective) if task == "optimize" else None
+        objective = arguments.read_objective(model, objective) if task == "optimize" else None
     needs, watched = Needs(frozenset(model.parameter)), [need.output for need in required]
     with mistakes:
         asked = [*(named or ()), *([objective] if isinstance(objective, str) else ()), *watched]
@@ -157,7 +157,8 @@ def prepare(
         model.load()  # a user's function may not compile, and that is a mistake like these
     compared = _compared(inputs, objective, named) if current is not None else None
     named = tuple(name for name in named if not _is_given_as_array(inputs, name))
-    named += tuple(planning.comparisons(model, compared) if compared else ())
+    if compared:
+        named = tuple(dict.fromkeys([*named, compared, *planning.comparisons(model, compared)]))
     problem = Problem(model, task, inputs, named, objective, free, _coordinates(inputs, named))
     length = int(min(problem.largest_count(), LONGEST_SEQUENCE)) if problem.sequences else 0
     return replace(problem, length=length, required=required, compared=compared)
@@ -235,80 +236,6 @@ def _is_given_as_array(inputs: Inputs, name: str) -> bool:
     return name in inputs.axes or (item is not None and (item.sequence or name in item.dims))
 
 
-def _read_bounds(model: Model, params: Mapping[str, Any], bounds: Any) -> Bounds:
-    if bounds is not None and not isinstance(bounds, Mapping):
-        raise refusal("bounds", bounds, "a mapping from decisions to (low, high)")
-    limits, mistakes = {}, Mistakes()
-    for name, pair in (bounds or {}).items():
-        with mistakes:
-            if name not in model.decisions:
-                raise InputError(unknown("decision in bounds", name, model.decisions))
-            if name in params:
-                mend = "drop one of the two"
-                raise InputError(f"{name} is given as a parameter and has bounds; {mend}")
-            limits[name] = _read_pair(model.parameter[name], pair)
-    mistakes.check()
-    return limits
-
-
-def _read_pair(decision: Parameter, pair: Any) -> tuple[float, float]:
-    name, domain = f"a bound of {decision.name}", decision.domain
-    if not isinstance(domain, Range) or not decision.bounded:
-        raise InputError(f"{decision.name} takes no bounds; give it as a parameter to fix it")
-    flat = isinstance(pair, list | tuple | np.ndarray) and getattr(pair, "ndim", 1) == 1
-    if not flat or len(pair) != 2:
-        raise refusal(f"bounds of {decision.name}", pair, "a pair: low, high")
-    low, high = (
-        end if is_number(given) and given == end else number(name, given, domain)
-        for given, end in zip(pair, _widest(decision), strict=True)
-    )
-    if low > high:
-        ends = f"{shown(low)} and {shown(high)}"
-        raise InputError(f"bounds of {decision.name} are {ends}, but the low one comes first")
-    return low, high
-
-
-def _widest(decision: Parameter) -> tuple[float, float]:
-    domain = decision.domain
-    if decision.limits:
-        low, high = decision.limits
-        return low, math.inf if getattr(domain, "endless", False) else high
-    if isinstance(domain, Options):
-        return 1.0, float(len(domain.names))
-    assert isinstance(domain, Range)
-    if domain.whole:
-        return 1.0, math.inf
-    return 0.0 if domain.low >= 0 else -math.inf, math.inf
-
-
-def _read_outputs(
-    model: Model, outputs: Iterable[str] | None, compares: bool
-) -> tuple[str, ...] | None:
-    if outputs is None:
-        return None
-    if not isinstance(outputs, Iterable):
-        raise refusal("outputs", outputs, "a list of names")
-    names = [outputs] if isinstance(outputs, str) else list(outputs)
-    always = [
-        "status",
-        *(n for o in model.objectives for n in planning.comparisons(model, o) if compares),
-    ]
-    known = list(dict.fromkeys([*model.output, *model.decisions, *always]))
-    if not names:
-        raise InputError(f"outputs is empty; choose from: {', '.join(known)}")
-    if wrong := [name for name in names if not isinstance(name, str) or name not in known]:
-        raise InputError(*(unknown("output", name, known) for name in wrong))
-    return tuple(name for name in dict.fromkeys(names) if name not in always)
-
-
-def _read_objective(model: Model, objective: str | None) -> str:
-    if objective is None:
-        return model.objectives[0]
-    if not isinstance(objective, str) or objective not in model.objectives:
-        raise refusal("objective", objective, " or ".join(map(repr, model.objectives)))
-    return objective
-
-
 def usable_length(item: Field, data: Any) -> Any:
     """How many elements of a sequence come before the first that is missing or not allowed."""
     with np.errstate(invalid="ignore"):
@@ -343,7 +270,7 @@ def _find_missing(
             if name in limits and len(needs.unused) < len(inputs.model.parameter):
                 mistakes.add(f"{name} has bounds, but this call does not choose it")
         elif parameter.role == "decision" and task == "optimize":
-            free[name] = limits.get(name) or _widest(parameter)
+            free[name] = limits.get(name) or arguments.widest(parameter)
         else:
             choosable = parameter.role == "decision" and task != "current"
             mend = ", or let optimize choose it" if choosable else ""

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from fastmaint import status
-from fastmaint.engine.dataset import model_of
-from fastmaint.engine.recorded import without_action, yardstick_of
+from fastmaint.engine.dataset import as_selected, model_of
+from fastmaint.engine.recorded import requirements_of, without_action, yardstick_of
 from fastmaint.errors import InputError
 from fastmaint.extras import need
 from fastmaint.models.policies import is_endless
@@ -126,7 +126,7 @@ def objective(result: xr.Dataset, output: str | None = None, *, ax: Axes | None 
     'Cost rate by age'
     """
     goals = (str(n) for n, v in getattr(result, "data_vars", {}).items() if "goal" in v.attrs)
-    whole = canvas.variable(result, output, *goals)
+    whole, result = canvas.variable(result, output, *goals), as_selected(result)
     name, goal = str(whole.name), whole.attrs.get("goal")
     result, dims = _one_or_two_axes(result, whole)
     model = model_of(result)
@@ -160,7 +160,7 @@ def objective(result: xr.Dataset, output: str | None = None, *, ax: Axes | None 
         if high > low and np.nanmax(values) - np.nanmin(values) > 8 * (high - low):
             ax.set_ylim(*sorted([1.1 * values[best] - 0.1 * poor, 2.5 * poor - 1.5 * values[best]]))
         if compared:
-            _comparison(ax, x, compared[0].transpose(*dims), compared[1])
+            _comparison(ax, x, compared[0].broadcast_like(result[name]), compared[1])
     else:
         x, y, _, mesh = _map(ax, result, dims, values, cmap=SHADES[goal], vmin=low, vmax=high)
         _colour_bar(ax, mesh, result[name], extend="max" if goal == "min" else "min")
@@ -198,8 +198,10 @@ def policy(result: xr.Dataset, decision: str | None = None, *, ax: Axes | None =
     """
     model = model_of(result)
     decisions = sorted(model.decisions, key=lambda name: name == model.count) if model else []
-    whole = canvas.variable(result, decision, *decisions)
+    whole, result = canvas.variable(result, decision, *decisions), as_selected(result)
     name, marks = str(whole.name), dict(MARKS)
+    if requirements_of(result):
+        marks[status.AT_BOUND] = ("held back by the requirement", *MARKS[status.AT_BOUND][1:])
     part, dims = _one_or_two_axes(result, whole)
     if dims[0] == CASE and _as_lines(part, dims) and not words.is_text(whole):
         return draw_assets(result.squeeze(), name, ax, name in decisions)
@@ -218,7 +220,7 @@ def policy(result: xr.Dataset, decision: str | None = None, *, ax: Axes | None =
     if len(dims) == 1 or (_as_lines(result, dims) and not len(names)):
         x, scale, side = _lines(ax, result, dims, values), ax.yaxis, words.axis_label(whole)
         if compared := yardstick_of(result, name):
-            _comparison(ax, x, *compared)
+            _comparison(ax, x, compared[0].broadcast_like(result[name]), compared[1])
         if len(dims) == 1:
             _set_apart(ax, (_edges(x, ax.get_xscale()),), flags, marks)
         else:

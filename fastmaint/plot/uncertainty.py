@@ -82,7 +82,7 @@ def draw_quantiles(result: xr.Dataset, total: str, dim: str | None, ax: Axes | N
     if total in result:
         ax.plot(x, np.ravel(result[total]), "kD-", linewidth=1, label="mean")
     for level in quantiles.sortby("quantile", ascending=False).transpose("quantile", ...):
-        label = f"{100 * float(level['quantile']):g}% of the histories lie below"
+        label = f"{100 * float(level['quantile']):g}% of the histories are at most this"
         ax.plot(x, np.ravel(level), "o--", linewidth=1, label=label)
     ax.yaxis.set_major_formatter(lambda value, _: words.figure(value))
     across = words.axis_label(result[dim]) if dim else ""

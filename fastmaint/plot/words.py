@@ -33,6 +33,8 @@ COUNTED = (
     "cycle",
     "mile",
 )  # take a plural
+BY_NAME = 0.5  # what such a word is worth, against the share of the cases that a label tells apart
+FIRST_TAG = 1000  # an index of whole numbers from here on names its rows
 SAMPLED_LABELS = 20_000  # that tell whether a label names each case
 
 
@@ -101,21 +103,32 @@ def with_asset_names(result: xr.Dataset) -> xr.Dataset:
     if CASE not in result.dims or "label" in result[CASE].attrs:
         return result
 
-    def merit(name: str) -> tuple[float, bool]:
-        some, is_named = result[name][:SAMPLED_LABELS].to_numpy(), bool(NAMING & {*name.split("_")})
-        is_count = name == CASE and not is_text(some) and "column" not in result[name].attrs
-        usable = (is_text(some) or (is_named and some.dtype.kind in "iu")) and not is_count
-        return len(set(some.tolist()) - {""}) / len(some) * usable, is_named
+    def merit(name: str) -> float:
+        some, words = result[name][:SAMPLED_LABELS].to_numpy(), NAMING & {*name.split("_")}
+        is_count = name == CASE and "column" not in result[name].attrs and _only_counts(some)
+        if is_count or not (is_text(some) or (words and some.dtype.kind in "iuf")):
+            return 0.0
+        return len(set(_as_text(some)) - {""}) / len(some) + BY_NAME * bool(words)
 
     name = max(labels_of(result), key=merit, default=None)
-    if name is None or not merit(name)[0]:
+    if name is None or not merit(name):
         return result
-    names = np.array(list(map(str, result[name].to_numpy().tolist())), object)
-    if merit(name)[0] < 1 and name != CASE:
-        _, kind, counts = np.unique(names, return_inverse=True, return_counts=True)
-        for k in np.flatnonzero((counts[kind] > 1) | (names == "")):
-            names[k] = f"{names[k]} (case {result[CASE].values[k]})".strip()
+    names, cases = np.array(_as_text(result[name].to_numpy()), object), result[CASE].to_numpy()
+    _, kind, counts = np.unique(names, return_inverse=True, return_counts=True)
+    for k in np.flatnonzero((counts[kind] > 1) | (names == "")):
+        names[k] = f"{names[k]} (case {cases[k] if _only_counts(cases[:2]) else k})".strip()
     return result.assign_coords({CASE: (CASE, names, {"label": name})})
+
+
+def _only_counts(cases: np.ndarray) -> bool:
+    """As the rows' own numbers do, though they may be sorted or thinned."""
+    return cases.dtype.kind in "iu" and bool(cases.min() < FIRST_TAG)
+
+
+def _as_text(labels: np.ndarray) -> list[str]:
+    if labels.dtype.kind != "f":
+        return list(map(str, labels.tolist()))
+    return ["" if math.isnan(tag) else f"{tag:.15g}" for tag in labels.tolist()]
 
 
 def by_urgency(result: xr.Dataset) -> np.ndarray:

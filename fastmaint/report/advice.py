@@ -35,7 +35,7 @@ def _decisions(
     return known
 
 
-def _patterns(model: Model | None, known: list[str]) -> Iterator[tuple[dict, str]]:
+def _patterns(model: Model | None, known: list[str], is_listed: bool) -> Iterator[tuple[dict, str]]:
     """The model's own, as far as the decisions tell which one holds; then those of any model."""
     for values, pattern in model.advice if model else ():
         if not set(values) <= set(known):
@@ -46,10 +46,12 @@ def _patterns(model: Model | None, known: list[str]) -> Iterator[tuple[dict, str
             None,
         }:
             yield dict(values), pattern
+    if is_listed:
+        yield {}, "inspect on the schedule"
     if model and model.endless and model.count in known:
         yield {model.count: np.inf}, model.endless.never
     told = listed(f"{plain(name)} to {{{name}}}" for name in known)
-    yield {}, f"set {told}" if known else "it is not among the outputs"
+    yield {}, f"set {told}" if known else "add the decisions to the outputs to see it"
 
 
 def kinds_of_policy(
@@ -63,7 +65,7 @@ def kinds_of_policy(
     }
     labels = {str(name): label.item() for name, label in result.coords.items() if not label.ndim}
     even = model and model.endless and model.endless.is_even(result.attrs | labels)
-    for values, pattern in _patterns(model, list(known)):
+    for values, pattern in _patterns(model, list(known), SCHEDULE in {*result, *result.attrs}):
         where = left.copy()
         for name, value in values.items():
             where &= known[name] == value
@@ -106,10 +108,15 @@ def times_in_words(gaps: np.ndarray, as_ages: bool) -> str:
 
 def schedule_in_words(point: xr.Dataset) -> str:
     """A sentence, unless the intervals are all alike."""
-    gaps = point[SCHEDULE].to_numpy() if SCHEDULE in point else np.empty(0)
+    gaps = np.asarray(
+        point[SCHEDULE] if SCHEDULE in point else point.attrs.get(SCHEDULE, ()), float
+    )
     if len(set(gaps[np.isfinite(gaps)])) < 2:
         return ""
-    unit, as_ages = words.unit_of(point[SCHEDULE]), counts_ages(point)
+    unit, as_ages = (
+        words.unit_of(xr.DataArray(attrs={"units": units_of(point)["time"]})),
+        counts_ages(point),
+    )
     what = (
         "The inspections fall at these ages"
         if as_ages
@@ -149,9 +156,8 @@ def requirements_in_words(result: xr.Dataset) -> str:
 
 def adds_up(result: xr.Dataset, name: str) -> bool:
     """Whether a fleet has the sum of its assets' values, as it has of money and events, or their mean."""
-    model = model_of(result)
-    unit = model.output[name].unit if model and name in model.output else ""
-    return "{money}" in unit or unit == RATE
+    unit, units = str(result[name].attrs.get("units", "")), units_of(result)
+    return units["money"] in unit.split("/")[0] or unit == RATE.format_map(units)
 
 
 def gain_in_words(
@@ -180,7 +186,9 @@ def saving_in_words(result: xr.Dataset) -> str:
     """At one point, or as a range over many."""
     objective = recorded.objective_of(result)
     if not objective or not (compared := recorded.yardstick_of(result, objective)):
-        return NO_YARDSTICK if objective else ""
+        return (
+            NO_YARDSTICK if objective and result.attrs["task"] in ("evaluate", "optimize") else ""
+        )
     (old, against), goal = compared, recorded.goal_of(result, objective)
     if not old.ndim:
         return gain_in_words("That", result[objective], old, against, goal)
@@ -194,4 +202,5 @@ def saving_in_words(result: xr.Dataset) -> str:
     if gains.notnull().any():
         verb, rest = "gains" if goal == "max" else "saves", " at the others" * bool(endless)
         told.append(f"Against {against}, the best policy {verb} {span(gains, 3)}{rest}.")
+        told += ["A negative figure is a loss."] * bool(gains.min() < 0)
     return " ".join(told)

@@ -5,6 +5,7 @@ import xarray as xr
 from fastmaint import status
 from fastmaint.engine import recorded
 from fastmaint.engine.dataset import model_of
+from fastmaint.errors import InputError
 from fastmaint.plot.words import CASE, amount, plain
 from fastmaint.report import advice, findings, tables
 from fastmaint.report.findings import Findings, picture
@@ -16,7 +17,10 @@ FLAGS = ["at_bound", "inaccurate", "invalid"]
 def about_robust(result: xr.Dataset, progress: Progress) -> Findings:
     point, where = findings.first_point(result, progress)
     decisions, dims = findings.chosen_in(result, progress), findings.axes_of(result, progress)
-    best, objective = point.isel(policy=0), result.attrs["objective"]
+    policies = point["policy"].to_numpy().tolist()
+    if "expected" not in policies:
+        raise InputError('a report of a robust result needs its policy "expected"')
+    best, objective = point.isel(policy=policies.index("expected")), result.attrs["objective"]
     if int(best["status"]) == status.INVALID:
         sentence = "No sample is valid, so there is no policy to recommend."
         return Findings(sentence + where, flags=FLAGS)
@@ -27,8 +31,8 @@ def about_robust(result: xr.Dataset, progress: Progress) -> Findings:
         plots.append(picture("schedule", best))
     sentence += f" Its expected {plain(objective)} is {amount(best[objective], 6)}.{where}"
     compared = recorded.yardstick_of(point, objective)
-    if point.sizes["policy"] > 2:
-        compared = point[objective][2], "the current policy"
+    if "current" in policies:
+        compared = point[objective][policies.index("current")], "the current policy"
     goal = recorded.goal_of(result, objective)
     saving = (
         advice.gain_in_words("On average that", best[objective], *compared, goal)

@@ -27,9 +27,15 @@ def status_doubts(result: xr.Dataset, progress: Progress, found: Findings) -> li
     total, told = sum(progress.counts.values()), []
     for name in (name for name in flags if name in progress.counts):
         where = f"In {progress.counts[name]:,} of {total:,} values, " if total > 1 else "Here "
-        if CASE in result["status"].dims and fleet.is_fleet(result, progress):
+        if (
+            CASE in result["status"].dims
+            and "sample" not in result.dims
+            and fleet.is_fleet(result, progress)
+        ):
             met = result["status"] == status.NAMES.index(name)
-            where = f"For {fleet.names_of(result, met.any([d for d in met.dims if d != CASE]).to_numpy())}, "
+            others = [dim for dim in met.dims if dim != CASE]
+            some = "" if met.any(others).equals(met.all(others)) else " in the rows so marked,"
+            where = f"For {fleet.names_of(result, met.any(others).to_numpy())},{some} "
         told.append(f"{where}{meanings[name]}.")
     return told + found.doubts
 

@@ -65,8 +65,24 @@ def slice_through(
 ) -> tuple[xr.Dataset, str]:
     """The result along some axes, through a point; and that point in words."""
     fixed = {dim: place for dim, place in at.items() if dim not in keep}
-    part = result.isel(fixed)
+    part = result.assign_coords({dim: result[dim] for dim in fixed}).isel(fixed)
     return part, words.place(part, [dim for dim in fixed if result.sizes[dim] > 1])
+
+
+def over_samples(result: xr.Dataset) -> tuple[xr.Dataset, str]:
+    """Means over the samples that are not all invalid, if it has any; and a sentence that says so."""
+    if "sample" not in result.dims:
+        return result, ""
+    valid = (result["status"] != status.INVALID).any(
+        [dim for dim in result["status"].dims if dim != "sample"]
+    )
+    result = result.isel(sample=valid.to_numpy()) if valid.any() else result
+    numbers = result[
+        [name for name, values in result.data_vars.items() if values.dtype.kind == "f"]
+    ]
+    means = numbers.mean("sample", skipna=False, keep_attrs=True)
+    told = f" These are means over {result.sizes['sample']:,} samples of the inputs."
+    return means.assign(status=result["status"].max("sample")), told
 
 
 def views(

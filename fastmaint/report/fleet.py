@@ -16,7 +16,7 @@ from fastmaint.storage.progress import Progress
 
 MOST_POINTS = 2_000_000  # of a result that is read whole, as a fleet's is
 NAMED = 3  # assets, that a sentence names one by one
-DUE = "due_in"
+DUE, ASSETS = "due_in", "assets_with_values"
 
 
 def is_fleet(result: xr.Dataset, progress: Progress) -> bool:
@@ -31,6 +31,7 @@ def in_all(result: xr.Dataset, names: list[str], summed: bool) -> xr.Dataset:
         own.sum(CASE, min_count=1, keep_attrs=True) if summed else own.mean(CASE, keep_attrs=True)
     )
     worst = result["status"].where(valid & (result["status"] != status.NEVER), 0).max(CASE)
+    whole[ASSETS] = valid.sum(CASE).drop_attrs()
     return whole.assign(status=worst.where(valid.any(CASE), result["status"].max(CASE)))
 
 
@@ -70,7 +71,9 @@ def _saving(result: xr.Dataset, objective: str | None) -> str:
     summed, compared = advice.adds_up(result, objective), recorded.yardstick_of(result, objective)
     whole = in_all(result, [objective, *([str(compared[0].name)] if compared else [])], summed)
     valid = int((result["status"] < status.INVALID).sum())
-    who = "the fleet" if valid == result.sizes[CASE] else f"the {valid:,} assets that have values"
+    who = (
+        "the fleet" if valid == result.sizes[CASE] else f"what has values ({valid:,} of the assets)"
+    )
     subject = f"For {who}," if summed else f"On average over {who},"
     if not valid:
         return ""
@@ -79,7 +82,11 @@ def _saving(result: xr.Dataset, objective: str | None) -> str:
         return advice.gain_in_words(f"{subject} that", whole[objective], old, compared[1], goal)
     told = f"{subject} the {plain(objective)} is {amount(whole[objective])}."
     told += f" That of {compared[1]} has no limit." if compared else ""
-    return told if CURRENT + objective in result else f"{told} {advice.NO_YARDSTICK}"
+    could_compare = CURRENT + objective not in result and result.attrs["task"] in (
+        "evaluate",
+        "optimize",
+    )
+    return f"{told} {advice.NO_YARDSTICK}" if could_compare else told
 
 
 def _columns(
@@ -116,7 +123,8 @@ def _tables(
         totals = [name for name in names if name == SAVING or name.endswith(objective)]
         summed = advice.adds_up(result, objective)
         title = "The fleet in all" if summed else "The fleet's means"
-        found.append(tables.table_of(in_all(whole, totals, summed), dims[1:], totals, title))
+        counted = [ASSETS, *totals]
+        found.append(tables.table_of(in_all(whole, totals, summed), dims[1:], counted, title))
     return found
 
 
@@ -153,21 +161,19 @@ def about_evaluate(result: xr.Dataset, progress: Progress) -> Findings:
     """Nobody chooses among the assets. Among the policies, the fleet's total does."""
     result, model, objective = (result.load(), model_of(result), recorded.objective_of(result))
     opening = "This evaluates the policies that were given, and seeks no better ones."
-    if "sample" in result.dims:
-        numbers = result[[n for n in result.data_vars if result[n].dtype.kind == "f"]]
-        means = numbers.mean("sample", skipna=False, keep_attrs=True)
-        result = means.assign(status=result["status"].max("sample"))
-        opening += " Its figures are means over the samples."
+    result, means = findings.over_samples(result)
     at = {dim: 0 for dim in findings.axes_of(result, progress) if dim != CASE}
     tried = [dim for dim in at if model and dim in model.decisions and result.sizes[dim] > 1]
     if not (tried and objective):
-        return _about(result, at, opening, [])
+        return _about(result, at, opening + means, [])
     whole = in_all(result, [objective], advice.adds_up(result, objective))
     scores = whole[objective].isel({dim: 0 for dim in at if dim not in tried}).transpose(*tried)
     scores = scores * (1 if recorded.goal_of(result, objective) == "max" else -1)
     place = np.unravel_index(scores.fillna(-np.inf).to_numpy().argmax(), scores.shape)
     at |= dict(zip(tried, map(int, place), strict=True))
-    opening = "Of the policies that were given, this is the best if all assets must share one."
+    opening = (
+        "Of the policies that were given, this is the best if all assets must share one." + means
+    )
     found = _about(
         result.isel({dim: at[dim] for dim in tried}),
         {d: at[d] for d in at if d not in tried},

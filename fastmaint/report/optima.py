@@ -9,6 +9,7 @@ from fastmaint import status
 from fastmaint.engine import recorded
 from fastmaint.engine.dataset import model_of
 from fastmaint.engine.recorded import SCHEDULE
+from fastmaint.errors import InputError
 from fastmaint.inputs.planning import SAVING
 from fastmaint.models.policies import is_endless, time_decision
 from fastmaint.plot import canvas, words
@@ -73,14 +74,15 @@ def _ranges(result: xr.Dataset, progress: Progress, decisions: list[str]) -> str
     model, total = model_of(result), progress.plan.chunks.points
     spans = [
         words.with_unit(
-            f"{plain(n)} from {figure(low)} to {figure(high)}", words.unit_of(result[n])
+            f"{plain(n)} {'from ' * (figure(low) != figure(high))}{words.span([low, high])}",
+            words.unit_of(result[n]),
         )
         for n, (low, high) in progress.ranges.items()
     ]
     for name in (n for n in decisions if words.is_text(result[n]) and total <= findings.MOST_READ):
         tally = collections.Counter(result[name].to_numpy().ravel().tolist()).most_common()
         options = listed(f"{key} at {size:,}" for key, size in tally if key)
-        spans.append(f"{plain(name)} {options or 'none'}")
+        spans.append(f"{plain(name)} {options} of them" if options else f"no {plain(name)}")
     sentence = f"There are {total:,} points."
     if spans:
         required = advice.requirements_in_words(result)
@@ -141,7 +143,7 @@ def _about_one(point: xr.Dataset, progress: Progress) -> Findings:
 
 
 def _schedule(point: xr.Dataset) -> list[Table]:
-    if not advice.schedule_in_words(point):
+    if SCHEDULE not in point or not advice.schedule_in_words(point):
         return []
     gaps = point[SCHEDULE].dropna(point[SCHEDULE].dims[0])
     columns = {"interval": gaps} | ({"age": gaps.cumsum()} if advice.counts_ages(point) else {})
@@ -156,7 +158,7 @@ def _around(point: xr.Dataset, progress: Progress) -> Plots:
     from fastmaint.analysis.decisions.near_optimal import near_optimal
     from fastmaint.engine.api import evaluate
 
-    if advice.schedule_in_words(point):
+    if SCHEDULE in point and advice.schedule_in_words(point):
         yield picture("schedule", point)
         return
     model, chosen = model_of(point), findings.searched(progress)
@@ -164,16 +166,14 @@ def _around(point: xr.Dataset, progress: Progress) -> Plots:
     if model is None or (int(point["status"]) > status.AT_BOUND and not acts):
         return
     params, bounds = recorded.params_of(point, model), recorded.limits_of(model, chosen)
-    # A result has only the digest of a tabulated distribution.
-    if (
-        not bounds
-        or params.get("spacing") == "free"
-        or recorded.requirements_of(point)
-        or "tabulated" in map(str, params.values())
-    ):
-        return
     objective, units = point.attrs["objective"], findings.units_of(point)
-    wide = near_optimal(model, params, NEAR, bounds=bounds, objective=objective)
+    try:
+        wide = near_optimal(model, params, NEAR, bounds=bounds, objective=objective)
+    except InputError:  # the result does not record all its inputs, or has no number to vary
+        return
+    same = (n for n in (objective, *bounds) if n in point)
+    if not all(np.isclose(wide[n], point[n], rtol=1e-6, atol=0) for n in same):
+        return
     best = {name: wide[name].item() for name in chosen}
     told = {n: f"{plain(n)} {amount(point[n]) if n in point else figure(best[n])}" for n in best}
     for name in (name for name in bounds if np.isfinite(best[name])):

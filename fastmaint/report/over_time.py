@@ -18,18 +18,38 @@ from fastmaint.storage.progress import Progress
 
 MONEY, SPARES = ("total_income", "total_cost"), "spares"
 HEADLINES = ["availability", "normal_availability", "working_share", *MONEY, "total_uptime"]
+DISCOUNTED = (
+    "With a discount_rate the costs are present values. For the cash to budget, leave it out."
+)
 FEW_TIMES = 40  # that are listed as periods for a single unit too
 
 
 def about_transient(result: xr.Dataset, progress: Progress) -> Findings:
+    can_add = progress.plan.chunks.points <= fleet.MOST_POINTS
+    result, means = findings.over_samples(result) if can_add else (result, "")
     dims = findings.axes_of(result, progress)
     others = [dim for dim in dims if dim != "time"]
+    if can_add and (result["status"] == status.INVALID).all():
+        return Findings("No point has inputs within the model's domain.")
     if fleet.is_fleet(result, progress) and _totals(result) and result["time"].max() > 0:
-        return _about_fleet(result.load().sortby("time"), [dim for dim in others if dim != CASE])
+        found = _about_fleet(result.load().sortby("time"), [dim for dim in others if dim != CASE])
+    else:
+        found = _about_one(result, dims, others)
+    found.sentence += means
+    found.doubts += [DISCOUNTED] * _is_discounted(result)
+    return found
+
+
+def _is_discounted(result: xr.Dataset) -> bool:
+    rate = recorded(result, "discount_rate")
+    return "total_cost" in result and rate is not None and bool(np.any(np.asarray(rate) > 0))
+
+
+def _about_one(result: xr.Dataset, dims: list[str], others: list[str]) -> Findings:
     first = dict.fromkeys(others, 0)
-    end = result.isel(first | {"time": int(result["time"].to_numpy().argmax())})
+    end, where = findings.slice_through(result, [], first)
+    end, where = end.isel(time=int(result["time"].to_numpy().argmax())), where and f", for {where}"
     names = [name for name in HEADLINES if name in result] or tables.names_on(result, dims)[:3]
-    where = f", for {words.place(end, others)}" if others else ""
     values = listed(f"{plain(name)} {amount(end[name])}" for name in names)
     numbers = [name for name in names if result[name].dtype.kind == "f"]
     views = list(findings.views(result, ["time", *others[:1]], first))
@@ -70,14 +90,16 @@ def _periods(totals: xr.Dataset) -> xr.Dataset:
 
 
 def _shown(periods: xr.Dataset) -> list[str]:
-    return sorted((str(n) for n in periods if n != "status"), key=lambda name: name != SPARES)
+    return sorted(
+        (str(n) for n in periods if n not in ("status", fleet.ASSETS)),
+        key=lambda name: name != SPARES,
+    )
 
 
-def _needs(point: xr.Dataset) -> str:
+def _needs(point: xr.Dataset, kind: str) -> str:
     counts = [SPARES] if SPARES in point else [n for n in _shown(point) if n.endswith("_count")]
     told = [f"{figure(point[n], 3)} {plain(n.replace('_count', 's'))}" for n in counts]
     sums = [n for n in _shown(point) if n.removeprefix("total_") in ("cost", "income")]
-    kind = "a discounted" if point.attrs.get("discount_rate") else "a total"
     return listed(told + [f"{kind} {n.removeprefix('total_')} of {amount(point[n])}" for n in sums])
 
 
@@ -85,18 +107,26 @@ def _about_fleet(result: xr.Dataset, others: list[str]) -> Findings:
     names, first = _totals(result), dict.fromkeys(others, 0)
     whole = fleet.in_all(result, names, summed=True).assign_attrs(result.attrs)
     periods = _periods(whole)
+    periods[fleet.ASSETS] = whole[fleet.ASSETS].isel(time=-1, drop=True)
     own, where = findings.slice_through(periods, [], first)
     valid = (result["status"].isel(first) < status.INVALID).all("time").to_numpy()
     end = _with_spares(whole.isel(first | {"time": -1}))
-    sentence = f"In the first {amount(own['time'][0])}, expect {_needs(own.isel(time=0))}"
+    kind = "a discounted" if _is_discounted(result) else "a total"
+    sentence = f"In the first {amount(own['time'][0])}, expect {_needs(own.isel(time=0), kind)}"
     sentence += f" for {fleet.assets_in_words(result, valid)}."
     if own.sizes["time"] > 1:
-        sentence += f" Up to {amount(end['time'])}, expect {_needs(end)}."
+        sentence += f" Up to {amount(end['time'])}, expect {_needs(end, kind)}."
     sentence += f" That is for {where}; the table has the others." if where else ""
     last = _with_spares(result.isel(time=-1, drop=True))
-    each = ["unit_age"] * ("unit_age" in last.coords) + [SPARES] * (SPARES in last) + names
+    each = (
+        ["unit_age"] * ("units" in last.get("unit_age", last).attrs)
+        + [SPARES] * (SPARES in last)
+        + names
+    )
     listing = [
-        tables.table_of(periods, [*others, "time"], _shown(periods), "The fleet in each period"),
+        tables.table_of(
+            periods, [*others, "time"], [*_shown(periods), fleet.ASSETS], "The fleet in each period"
+        ),
         tables.table_of(last, [CASE, *others], each, f"The assets, up to {amount(end['time'])}"),
     ]
 
@@ -123,7 +153,7 @@ def _about_fleet(result: xr.Dataset, others: list[str]) -> Findings:
                 )
         yield picture("policy", last.isel(first), names[-1], at=where)
 
-    doubts = ["These are expected values: a real period can need more, which simulate shows."]
+    doubts = ["These are expected values: a real period can need more. simulate shows by how much."]
     return Findings(sentence, listing, plots, doubts=doubts)
 
 
@@ -134,11 +164,15 @@ def about_simulation(result: xr.Dataset, progress: Progress) -> Findings:
         return found
     total = next((name for name in MONEY if name in totals), totals[0])
     at = progress.best["at"] if progress.best and CASE not in dims else dict.fromkeys(dims, 0)
-    point, where = findings.slice_through(result, [], at)
-    levels = point[f"{total}_quantiles"].sortby("quantile")
-    told = [f"below {amount(v)} in {100 * float(v['quantile']):g}%" for v in levels]
-    found.sentence += f" The {plain(total)}{f' for {where}' if where else ''} is {listed(told)}"
-    found.sentence += f" of the histories{_horizon(point)}."
+    if fleet.is_fleet(result, progress):
+        found.sentence += _spread_of_fleet(result, total, {dim: 0 for dim in dims if dim != CASE})
+    else:
+        point, where = findings.slice_through(result, [], at)
+        levels = point[f"{total}_quantiles"].sortby("quantile").dropna("quantile")
+        if told := [f"at most {amount(v)} in {100 * float(v['quantile']):g}%" for v in levels]:
+            found.sentence += f" The {plain(total)}{where and f' for {where}'} is {listed(told)}"
+            found.sentence += f" of the histories{_horizon(point)}."
+    found.doubts += [DISCOUNTED] * _is_discounted(result)
     shown = [name for name in (total, f"{total}_quantiles") if name in result]
     along = max((dim for dim in dims if result.sizes[dim] > 1), key=result.sizes.get, default=None)  # type: ignore[arg-type]
     if along:
@@ -146,6 +180,20 @@ def about_simulation(result: xr.Dataset, progress: Progress) -> Findings:
     part, own = findings.slice_through(result, [along] if along else [], at)[0], found.plots
     found.plots = lambda: [functools.partial(draw_quantiles, part, total, along), *own()]
     return found
+
+
+def _spread_of_fleet(result: xr.Dataset, total: str, at: dict[str, int]) -> str:
+    """Quantiles do not add up, but the variances of independent assets do."""
+    part, where = findings.slice_through(result, [], at)
+    if f"{total}_stderr" not in part or part[total].isnull().all():
+        return ""
+    mean = part[total].sum(keep_attrs=True)
+    spread = float(np.sqrt((part[f"{total}_stderr"] ** 2 * recorded(part, "paths")).sum()))
+    what = plain(total) + (where and f" for {where}")
+    return (
+        f" In histories{_horizon(part.isel({CASE: 0}))}, the fleet's {what} is {amount(mean)} on average, "
+        f"with a standard deviation of {figure(spread, 3)} if the assets are independent."
+    )
 
 
 def _horizon(point: xr.Dataset) -> str:

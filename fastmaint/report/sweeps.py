@@ -54,7 +54,8 @@ def about_evaluate(result: xr.Dataset, progress: Progress) -> Findings:
     if f"{name}_stderr" in point:
         value += f", with a standard error of {figure(point[f'{name}_stderr'], 2)}"
     opening = "The best of the policies that were tried" if decided else "The policy that was given"
-    sentence = f"{opening}: {advice.policy_in_words(point, decided)}. Its {value}"
+    sentence = f"{opening}: {advice.policy_in_words(point, decided)}."
+    sentence += f"{advice.schedule_in_words(point)} Its {value}"
     sentence += (
         f", where the inputs favour it most: {words.place(point, inputs)}." if inputs else "."
     )

@@ -29,14 +29,8 @@ OWN = {
     "time_unit",
     "currency",
 }
-# What must stay for a result to be told, by its task.
-NEEDED = {
-    "robust": "policy",
-    "transient": "time",
-    "sobol": "output",
-    "morris": "output",
-    "elasticities": "output",
-}
+# The dimensions that a result needs to be told, where it has their labels.
+NEEDED = ("policy", "output", "parameter", "quantile", "optimizer", "problem", "start", "time")
 
 
 def counts_of(result: xr.Dataset) -> dict[str, int]:
@@ -59,10 +53,16 @@ def progress_of(result: xr.Dataset) -> Progress:
         raise InputError(
             "a report needs a whole result of fastmaint, with its status and attributes"
         )
-    if (dim := NEEDED.get(result.attrs["task"], "")) not in ("", *result.dims):
+    for dim in (dim for dim in NEEDED if dim in result.coords and dim not in result.dims):
         raise InputError(
             f"a report of this result needs its dimension {dim}; select from it with a list"
         )
+    if (
+        "table_columns" in result.attrs
+        and "case" not in result.coords
+        and "summary_over" not in result.attrs
+    ):
+        raise InputError("a report needs the cases themselves, and adds them up by itself")
     flags, counts, bounds = result["status"], counts_of(result), recorded.bounds_of(result)
     if "pending" in counts:
         raise InputError("the result is unfinished; run its study again first")

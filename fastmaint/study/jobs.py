@@ -59,6 +59,10 @@ def analysis(study: Loaded, sampling: dict[str, Any] | None = None) -> Job:
     name, task = study.keys.task, TASKS[study.keys.task]
     shared = {key: study.given(key) for key in Request._fields if key in task.keys}
     arguments = dict(study.table(schema.options_of(name), name)) if name in task.keys else {}
+    if "current" in task.keys and study.given("current") is not None:
+        if arguments["current"] is not None:
+            study.mistakes.add(f"current is given both as a table and in [{name}]; remove one")
+        arguments["current"] = study.given("current")
     if "uncertain" in task.keys:
         keys = ("uncertain", "correlations", "groups")
         arguments |= {key: study.given(key) for key in keys if key in task.keys}

@@ -12,6 +12,7 @@ from pathlib import Path
 import xarray as xr
 
 from fastmaint.engine import recorded
+from fastmaint.engine.dataset import as_selected
 from fastmaint.errors import InputError, Mistakes, refusal
 from fastmaint.plot.words import CASE, with_asset_names
 from fastmaint.report.findings import Findings, searched
@@ -88,7 +89,7 @@ def write_report(
     title: str | None = None,
     units: Mapping[str, str] | None = None,
     overwrite: bool = False,
-) -> None:
+) -> Path:
     """Write one HTML page about a result: the decision, the saving, any doubts, tables and plots.
 
     Parameters
@@ -104,17 +105,24 @@ def write_report(
     overwrite : bool
         Whether to replace a file that is no report. An earlier report is always replaced.
 
+    Returns
+    -------
+    pathlib.Path
+        That of the page.
+
     Examples
     --------
     >>> import fastmaint as fm
     >>> best = fm.optimize("age_replacement", fm.example("age_replacement"))
-    >>> fm.write_report(best, "report.html", units={"time": "years", "currency": "EUR"})
+    >>> fm.write_report(best, "report.html", units={"time": "years", "currency": "EUR"}).name
+    'report.html'
     """
     if not isinstance(path, str | os.PathLike):
         raise refusal("path", path, "the name of a file")
     check_page(Path(path), overwrite)
     with contextlib.ExitStack() as stack:
         if isinstance(result, xr.Dataset):
+            result = as_selected(result)
             progress, origin = progress_of(result), Origin()
             with contextlib.suppress(InputError, OSError, KeyError):
                 origin = _origin(Store(result.encoding["source"]))
@@ -131,3 +139,4 @@ def write_report(
         write_page(
             *read(result, progress), origin._replace(title=title or origin.title), Path(path)
         )
+    return Path(path)

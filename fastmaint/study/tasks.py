@@ -42,7 +42,7 @@ TASKS = {
         module="analysis.sensitivity.elasticities", options=OF | {"inputs": (list[str] | None, None)},
     ),
     "robust": Task(
-        ("robust", *SEARCH, *SAMPLED), "decisions:about_robust",
+        ("robust", *SEARCH, *SAMPLED, "current"), "decisions:about_robust",
         module="analysis.decisions.robust", options={"current": (dict[str, Any] | None, None)},
     ),
     "near_optimal": Task(

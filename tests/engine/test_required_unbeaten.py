@@ -57,6 +57,7 @@ def outcome(model, family, output, seed):
     sign, rng = MODELS[model].output[name].sign, np.random.default_rng(seed)
     free = fm.optimize(model, p, outputs=[output])[output].values
     merits, values = tried(model, p, output)
+    values[values > OPEN / 10] = np.nan
     # Most limits that people set cost little, so good policies are drawn more often.
     ranked = np.argsort(np.where(np.isfinite(merits + values), -merits, np.inf), axis=1)
     places = (np.isfinite(merits + values).sum(axis=1) * rng.random(len(free)) ** 2).astype(int)

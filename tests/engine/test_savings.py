@@ -65,7 +65,7 @@ def test_a_series_of_the_table_stays_with_its_rows_and_a_list_is_an_axis():
     ).saving.dims == ("case",)
     best = fm.optimize(AGE, COSTS, cases=table, current={"age": [300, 600]}, outputs=["age"])
     assert (set(best), best.saving.shape) == (
-        {"age", "current_cost_rate", "saving", "status"},
+        {"age", "cost_rate", "current_cost_rate", "saving", "status"},
         (3, 2),
     )
 

@@ -23,7 +23,7 @@ def test_reference_case(case):
     if case["call"] == "evaluate":
         result = fm.evaluate(model, params, outputs=list(case["expect"]))
     else:
-        result = fm.optimize(model, params, bounds=case.get("bounds"))
+        result = fm.optimize(model, params, bounds=case.get("bounds"), require=case.get("require"))
     for name, expected in case["expect"].items():
         floor = 0
         if model == "delay_time" and name.endswith("_frequency"):

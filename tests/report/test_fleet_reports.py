@@ -131,7 +131,7 @@ def test_requirements_are_named_with_the_assets_that_cannot_meet_them(tmp_path):
     best = fm.optimize(AGE, p, cases=table, require={"availability": {"at_least": "Target"}})
     page = page_of(best, tmp_path)
     assert "For P2, no policy meets the requirement" in page
-    assert opening(page)[1].startswith("For the 3 assets that have values, that saves")
+    assert opening(page)[1].startswith("For what has values (3 of the assets), that saves")
     assert opening(page_of(best.isel(case=2), tmp_path)) == [
         "There is no policy with availability at least 0.99999."
     ]
@@ -219,3 +219,89 @@ def test_mistakes(tmp_path):
     with pytest.raises(fm.InputError, match="unknown key in units"):
         fm.write_report(best, tmp_path / "r.html", units={"money": "EUR"})
     assert not list(tmp_path.iterdir())
+
+
+def test_uncertain_inputs_give_means_over_the_valid_samples(tmp_path):
+    prices = xr.DataArray([-1.0, 500, 4000], dims="sample")
+    p = SHARED | {"preventive_cost": prices, "age": 4000}
+    with pytest.warns(fm.InvalidRowsWarning):
+        curves, found = (
+            fm.transient(AGE, p, [9000], cases=pumps(3)),
+            fm.evaluate(AGE, p, cases=pumps(3)),
+        )
+    (told,) = opening(page_of(curves, tmp_path))
+    assert f"cost of {float(curves.total_cost.mean('sample').sum()):,.0f} " in told
+    assert "means over 2 samples" in told
+    assert (
+        f"{float(found.cost_rate.mean('sample').sum()):.4g}" in opening(page_of(found, tmp_path))[1]
+    )
+
+
+def test_totals_say_how_many_assets_they_cover_and_whether_they_are_discounted(tmp_path):
+    p, limits = SHARED | {"preventive_time": 8, "repair_time": 200}, {"at_least": [0.5, 0.995]}
+    best = fm.optimize(AGE, p, cases=pumps(9), require={"availability": limits})
+    totals = first_table(page_of(best, tmp_path).partition("The fleet in all")[2])
+    counts = best.age.count("case").values.tolist()
+    assert (totals["Assets with values"].map(int).tolist(), counts[1] < 9) == (counts, True)
+    curves = fm.transient(
+        AGE, SHARED | {"age": 4000}, [9000], cases=pumps(3).assign(discount_rate=1e-5)
+    )
+    assert "a discounted cost of" in opening(page_of(curves, tmp_path))[0]
+
+
+def test_the_spread_of_a_simulated_fleet(tmp_path):
+    """Failures of an exponential life are a Poisson process."""
+    p = {
+        "lifetime": {"family": "exponential"},
+        "age": np.inf,
+        "preventive_cost": 0,
+        "failure_cost": 1,
+    }
+    played = fm.simulate(
+        AGE, p, cases=pd.DataFrame({"lifetime_mean": [1, 2]}), cycles=9, horizon=24
+    )
+    told = re.search("standard deviation of (\\S+) ", opening(page_of(played, tmp_path))[0])[1]
+    assert number(told) == pytest.approx(6, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("labels", "names"),
+    [
+        ({"Tag": ["a", "b", "b"], "Comment": ["x", "y", "z"]}, ["a", "b (case 1)", "b (case 2)"]),
+        ({"Tag": [11, None, 14]}, ["11", "(case 1)", "14"]),
+        ({"Tag": ["a", "a", "a"], "Note": ["x", "y", "z"]}, ["x", "y", "z"]),
+    ],
+)
+def test_which_label_names_an_asset(labels, names, tmp_path):
+    best = fm.optimize(
+        AGE, SHARED, cases=pumps(3).drop(columns=["Site", "unit_age"]).assign(**labels)
+    )
+    assert first_table(page_of(best, tmp_path)).iloc[:, 0].tolist() == names
+
+
+def test_selections_from_a_result(tmp_path):
+    best = fm.optimize(AGE, SHARED, cases=pumps(30))
+    due = best.where(best.due_in == 0, drop=True)
+    assert f"For all {due.sizes['case']} assets" in opening(page_of(due, tmp_path))[0]
+    choice = fm.robust(
+        AGE, fm.example(AGE), {"failure_cost": (3, 9)}, samples=16, current={"age": 2}
+    )
+    assert opening(page_of(choice.sortby("policy"), tmp_path)) == opening(page_of(choice, tmp_path))
+    masked, added = best.where(best.due_in == 0), best.sum("case", keep_attrs=True)
+    for part in (
+        best.isel(case=[]),
+        masked,
+        added,
+        choice.sel(policy=["current"]),
+        choice.isel(policy=0),
+    ):
+        with pytest.raises(fm.InputError):
+            fm.write_report(part, tmp_path / "r.html")
+
+
+def test_a_given_schedule_is_told(tmp_path):
+    found = fm.evaluate(SEQUENTIAL, fm.example(SEQUENTIAL) | {"schedule": [0.2, 0.1, 0.1]})
+    assert (
+        "on the schedule. The inspections fall at these ages (time units): 0.2; 0.3; 0.4."
+        in opening(page_of(found, tmp_path))[0]
+    )

@@ -206,5 +206,5 @@ class _Lines:
         found[:, [0, -1]] = ends
         if new.any():
             found[new] = self._sample(line[new], values[new])
-        new[:, [0, -1]] = new.any(axis=1)[:, None]
+        new[:, [0, -1]] = new.any(axis=1, keepdims=True)
         return Samples(line[new], found[new], np.nonzero(new)[0])
