@@ -106,7 +106,7 @@ def test_no_allowed_policy_is_better(model, family, output):
     flags, wrong = np.stack([outcome(model, family, output, seed) for seed in range(SCALE)], axis=1)
     assert not wrong.any(), f"[seed, case]: {np.argwhere(wrong).tolist()}"
     assert flags.max() <= status.INACCURATE
-    # A limit can force a block of thousands of periods, or more stages than can be evaluated.
-    assert (flags == status.INACCURATE).mean() <= 0.1 * (
+    # Some limits ask for more failures or inspections than pay, and so for vast blocks or intervals.
+    assert (flags == status.INACCURATE).mean() <= 0.2 * (
         model in ("delay_time", "inspection_replacement")
     )

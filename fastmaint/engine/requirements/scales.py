@@ -23,7 +23,10 @@ OWN_STEPS = 512, 64, 32  # the same for a model that we know nothing of, by how 
 # follow powers of the decision, so the steps grow, for so far. Where solves are slow they stop short.
 BELOW, ABOVE, FAR_BELOW, FAR_ABOVE, OWN_FAR_ABOVE = 30.0, 4.0, 1e30, 1e12, 1e6
 GROWTH, GROWING_STEPS, LAST_STEPS = 1.5, 22, 4
-QUICK_SECONDS = 2e-6  # of a solve
+QUICK_SECONDS, FARTHEST = (
+    2e-6,
+    15.0,
+)  # of a solve; and for a whole block of slow ones, times the top
 # Renewals of a life with this squared spread keep in step for one life; and the most lives to follow.
 IN_STEP, MOST_LIVES = 0.7, 60.0
 # An offset goes this far below its best value, as a smaller one makes vast schedules; in so many steps.
@@ -46,6 +49,7 @@ class Scale:
     top: np.ndarray
     step: np.ndarray
     repeats: bool = False  # the count times it is an age, so a large count needs small values
+    farthest: float = math.inf  # times the top, beyond which solves take too long
 
     def place(self, point: np.ndarray, value: np.ndarray | float) -> np.ndarray:
         ratio = np.maximum(value, TINY) / self.top[point]
@@ -175,7 +179,8 @@ def _of_positive(problem: Problem, decision: Parameter, free: np.ndarray) -> Sca
         ripples = np.minimum(IN_STEP / spread**2, MOST_LIVES)
         high, step = np.maximum(high, ripples * life), np.minimum(step, 1 / (4 * ripples))
     top = high * (FAR_ABOVE if is_quick(model) else 1)
-    return Scale(name, bounds, low, high, top, step, bool(problem.inputs.layouts))
+    farthest = FARTHEST if model.count and not is_quick(model) else math.inf
+    return Scale(name, bounds, low, high, top, step, bool(problem.inputs.layouts), farthest)
 
 
 def scales_of(problem: Problem, free: Arrays) -> list[Scale | Threshold]:

@@ -30,6 +30,9 @@ LEAST_SLACK, NARROWEST = 1e-13, 1e-15  # that rounding leaves any meaning; of a 
 MOST_CELLS, NOISE = 2000, 1e3  # of a line; and how many tolerances a gain may be that is left there
 MOST_LINES = 4096  # at once, which bounds the memory
 PROOF_TIES = 5  # by which a ceiling may be too high, as a search gives it
+PAST_THE_TOP = (
+    4.0  # of a scale, beyond which outputs only creep, and just a requirement's edge is sought
+)
 NEAR_STEPS = 8  # among the intervals that suit a dear count
 
 Axis = Counts | Scale | Threshold
@@ -173,10 +176,18 @@ class _Lines:
 
         live = (gain > margin[line]) | self._cannot_tell(samples, best)
         live &= widths > NARROWEST * abs(places[1:])
+        too_dear = np.zeros(len(line), bool)
         if isinstance(self.axis, Counts):
             live &= np.diff(found[:, POLICY]) > 1
-        crowded = (np.bincount(line[live], minlength=len(best))[line] > MOST_CELLS) & live
-        search.doubt[self.point[line[crowded & (gain > lag[line] + NOISE * tolerance)]]] = True
+        elif isinstance(self.axis, Scale):
+            past = found[:-1, POLICY] / self.axis.top[self.point[line]]
+            live &= (past < PAST_THE_TOP) | np.diff(found[:, SLACK] >= 0)
+            too_dear = past >= self.axis.farthest
+        crowded = live & (
+            too_dear | (np.bincount(line[live], minlength=len(best))[line] > MOST_CELLS)
+        )
+        noise = np.where(too_dear, 0, NOISE * tolerance)
+        search.doubt[self.point[line[crowded & (gain > lag[line] + noise)]]] = True
         return np.flatnonzero(live & ~crowded)
 
     def _cannot_tell(self, samples: Samples, best: np.ndarray) -> np.ndarray | bool:
