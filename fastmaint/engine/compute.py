@@ -53,9 +53,8 @@ def factored(
     if problem.compared and problem.added.keys() & problem.outputs:
         return savings.compared(problem, solve, room)
     if problem.required and problem.objective:
-        from fastmaint.engine.requirements import (
-            meeting,  # which tries many policies with this module
-        )
+        # It tries many policies, through this module.
+        from fastmaint.engine.requirements import meeting
 
         return meeting.solved(problem, solve, workers)
     if problem.inputs.extras:

@@ -67,6 +67,9 @@ def dataset_attrs(problem: Problem, units: Mapping[str, str]) -> dict[str, Any]:
         attrs["objective"] = problem.objective
     if problem.bounds:
         attrs["chosen"] = json.dumps(problem.bounds)
+    arrays = (item.name for item in problem.inputs.fields if item.dims and item.row != -1)
+    if bare := [name for name in arrays if name not in {*problem.coords, *problem.outputs}]:
+        attrs["unrecorded"] = ", ".join(sorted(bare))
     if problem.cautions:
         attrs["caution"] = " ".join(problem.cautions)
     if problem.inputs.table:

@@ -31,13 +31,8 @@ def objective_of(result: xr.Dataset) -> str | None:
     """That of the search, or else the model's first that the result holds."""
     model = model_of(result)
     goals = [str(name) for name, values in result.data_vars.items() if "goal" in values.attrs]
-    names = (
-        [result.attrs["objective"]]
-        if "objective" in result.attrs
-        else model.objectives
-        if model
-        else goals
-    )
+    names = list(model.objectives) if model else goals
+    names = [result.attrs["objective"]] if "objective" in result.attrs else names
     return next((name for name in names if name in result.data_vars), None)
 
 
@@ -51,6 +46,8 @@ def recorded(result: xr.Dataset, name: str) -> Any:
 
 
 def params_of(result: xr.Dataset, model: Model) -> dict[str, Any]:
+    if "unrecorded" in result.attrs:
+        raise InputError(f"the result does not record {result.attrs['unrecorded']}")
     labels = [str(name) for name, label in result.coords.items() if "units" in label.attrs]
     names = (n for n in [*result.attrs, *labels] if n in model.parameter or owner_of(model, n))
     params = {name: recorded(result, name) for name in names if name != "input"}

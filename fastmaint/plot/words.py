@@ -75,7 +75,7 @@ def amount(variable: xr.DataArray, digits: int = 4) -> str:
 def span(values: Any, digits: int = 4) -> str:
     """The range of some values, with their unit if they have one."""
     data = np.ravel(values)
-    ends = sorted(set(data)) if is_text(data) else [np.nanmin(data), np.nanmax(data)]
+    ends = sorted(set(data)) if is_text(data) else [np.fmin.reduce(data), np.fmax.reduce(data)]
     told = (" or " if is_text(data) else " to ").join(
         dict.fromkeys(figure(v, digits) for v in ends)
     )

@@ -18,7 +18,6 @@ from fastmaint.report.findings import units_of
 
 AS_GOOD = 1e-6  # the share of the objective below which a gain is not worth telling
 MOST_TIMES = 12  # of a schedule, that are spelt out
-NO_YARDSTICK = "To see what that saves, give the policy of today as current."
 
 
 def _decisions(
@@ -40,11 +39,8 @@ def _patterns(model: Model | None, known: list[str], is_listed: bool) -> Iterato
     for values, pattern in model.advice if model else ():
         if not set(values) <= set(known):
             break
-        if {field for _, field, _, _ in string.Formatter().parse(pattern)} <= {
-            *known,
-            "rhythm",
-            None,
-        }:
+        fields = {field for _, field, _, _ in string.Formatter().parse(pattern)}
+        if fields <= {*known, "rhythm", None}:
             yield dict(values), pattern
     if is_listed:
         yield {}, "inspect on the schedule"
@@ -108,21 +104,17 @@ def times_in_words(gaps: np.ndarray, as_ages: bool) -> str:
 
 def schedule_in_words(point: xr.Dataset) -> str:
     """A sentence, unless the intervals are all alike."""
-    gaps = np.asarray(
-        point[SCHEDULE] if SCHEDULE in point else point.attrs.get(SCHEDULE, ()), float
+    gaps, model = (
+        np.asarray(point.get(SCHEDULE, point.attrs.get(SCHEDULE, ())), float),
+        model_of(point),
     )
+    if model and model.derived and (count := recorded.recorded(point, str(model.count))):
+        gaps = gaps[np.arange(len(gaps)) < count]  # a list that is given may be longer
     if len(set(gaps[np.isfinite(gaps)])) < 2:
         return ""
-    unit, as_ages = (
-        words.unit_of(xr.DataArray(attrs={"units": units_of(point)["time"]})),
-        counts_ages(point),
-    )
-    what = (
-        "The inspections fall at these ages"
-        if as_ages
-        else "The intervals are, one after the other"
-    )
-    return f" {what} ({unit}): {times_in_words(gaps, as_ages)}."
+    unit = words.unit_of(xr.DataArray(attrs={"units": units_of(point)["time"]}))
+    what = "inspections fall at these ages" if counts_ages(point) else "intervals, in turn, are"
+    return f" The {what} ({unit}): {times_in_words(gaps, counts_ages(point))}."
 
 
 def with_times(result: xr.Dataset, names: list[str]) -> tuple[xr.Dataset, list[str]]:
@@ -182,23 +174,24 @@ def percent(share: float) -> str:
     return f"{figure(100 * share, 2 if abs(share) < 0.1 else 3)}%"
 
 
+def how_to_compare(result: xr.Dataset) -> str:
+    takes_it = result.attrs["task"] in ("evaluate", "optimize")
+    return "To see what that saves, give the policy of today as current." * takes_it
+
+
 def saving_in_words(result: xr.Dataset) -> str:
     """At one point, or as a range over many."""
     objective = recorded.objective_of(result)
     if not objective or not (compared := recorded.yardstick_of(result, objective)):
-        return (
-            NO_YARDSTICK if objective and result.attrs["task"] in ("evaluate", "optimize") else ""
-        )
+        return how_to_compare(result) if objective else ""
     (old, against), goal = compared, recorded.goal_of(result, objective)
     if not old.ndim:
         return gain_in_words("That", result[objective], old, against, goal)
     gains, endless = result["saving"].load(), int(np.isinf(old).sum())
-    gains = gains.where(np.isfinite(gains)).where(
-        ~(abs(gains) <= AS_GOOD * abs(result[objective])), 0
-    )
-    told = [f"At {endless:,} points, the {plain(objective)} of {against} has no limit."] * bool(
-        endless
-    )
+    is_none = abs(gains) <= AS_GOOD * abs(result[objective])
+    gains = gains.where(np.isfinite(gains)).where(~is_none, 0)
+    limitless = f"At {endless:,} points, the {plain(objective)} of {against} has no limit."
+    told = [limitless] if endless else []
     if gains.notnull().any():
         verb, rest = "gains" if goal == "max" else "saves", " at the others" * bool(endless)
         told.append(f"Against {against}, the best policy {verb} {span(gains, 3)}{rest}.")

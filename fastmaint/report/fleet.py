@@ -1,5 +1,7 @@
 """What a result says about a fleet: what to do with each asset, what is due, and what it all saves."""
 
+import dataclasses
+
 import numpy as np
 import xarray as xr
 
@@ -82,11 +84,9 @@ def _saving(result: xr.Dataset, objective: str | None) -> str:
         return advice.gain_in_words(f"{subject} that", whole[objective], old, compared[1], goal)
     told = f"{subject} the {plain(objective)} is {amount(whole[objective])}."
     told += f" That of {compared[1]} has no limit." if compared else ""
-    could_compare = CURRENT + objective not in result and result.attrs["task"] in (
-        "evaluate",
-        "optimize",
+    return (
+        told if CURRENT + objective in result else f"{told} {advice.how_to_compare(result)}".strip()
     )
-    return f"{told} {advice.NO_YARDSTICK}" if could_compare else told
 
 
 def _columns(
@@ -159,7 +159,7 @@ def about_optimize(result: xr.Dataset, progress: Progress) -> Findings:
 
 def about_evaluate(result: xr.Dataset, progress: Progress) -> Findings:
     """Nobody chooses among the assets. Among the policies, the fleet's total does."""
-    result, model, objective = (result.load(), model_of(result), recorded.objective_of(result))
+    result, model, objective = result.load(), model_of(result), recorded.objective_of(result)
     opening = "This evaluates the policies that were given, and seeks no better ones."
     result, means = findings.over_samples(result)
     at = {dim: 0 for dim in findings.axes_of(result, progress) if dim != CASE}
@@ -170,20 +170,12 @@ def about_evaluate(result: xr.Dataset, progress: Progress) -> Findings:
     scores = whole[objective].isel({dim: 0 for dim in at if dim not in tried}).transpose(*tried)
     scores = scores * (1 if recorded.goal_of(result, objective) == "max" else -1)
     place = np.unravel_index(scores.fillna(-np.inf).to_numpy().argmax(), scores.shape)
-    at |= dict(zip(tried, map(int, place), strict=True))
-    opening = (
-        "Of the policies that were given, this is the best if all assets must share one." + means
+    best, rest = (
+        dict(zip(tried, map(int, place), strict=True)),
+        {d: 0 for d in at if d not in tried},
     )
-    found = _about(
-        result.isel({dim: at[dim] for dim in tried}),
-        {d: at[d] for d in at if d not in tried},
-        opening,
-        [],
-    )
-    part, caption = findings.slice_through(whole.assign_attrs(task="fleet"), tried[:2], at)
-    own, curve = (
-        found.plots,
-        picture("objective", part, objective, at=f"the whole fleet, {caption}".rstrip(", ")),
-    )
-    found.plots = lambda: [curve, *own()]
-    return found
+    opening = "Of the policies that were given, this is the best if all assets must share one."
+    found = _about(result.isel(best), rest, opening + means, [])
+    part, caption = findings.slice_through(whole.assign_attrs(task="fleet"), tried[:2], best | rest)
+    curve = picture("objective", part, objective, at=f"the whole fleet, {caption}".rstrip(", "))
+    return dataclasses.replace(found, plots=lambda: [curve, *found.plots()])

@@ -20,10 +20,8 @@ from fastmaint.report.tables import Table
 from fastmaint.storage.progress import Progress
 
 NEAR = 2  # per cent of the objective, within which it is drawn around an optimum
-MOST_LISTED, MOST_WORDED = (
-    200,
-    100_000,
-)  # points of a grid: in a table; and read whole for a sentence
+# Points of a grid: that a table lists, and that are read whole for a sentence.
+MOST_LISTED, MOST_WORDED = 200, 100_000
 
 
 def about_optimize(result: xr.Dataset, progress: Progress) -> Findings:
@@ -165,9 +163,9 @@ def _around(point: xr.Dataset, progress: Progress) -> Plots:
     acts = int(point["status"]) == status.NEVER and is_endless(model, chosen, point)
     if model is None or (int(point["status"]) > status.AT_BOUND and not acts):
         return
-    params, bounds = recorded.params_of(point, model), recorded.limits_of(model, chosen)
     objective, units = point.attrs["objective"], findings.units_of(point)
     try:
+        params, bounds = recorded.params_of(point, model), recorded.limits_of(model, chosen)
         wide = near_optimal(model, params, NEAR, bounds=bounds, objective=objective)
     except InputError:  # the result does not record all its inputs, or has no number to vary
         return

@@ -21,6 +21,7 @@ HEADLINES = ["availability", "normal_availability", "working_share", *MONEY, "to
 DISCOUNTED = (
     "With a discount_rate the costs are present values. For the cash to budget, leave it out."
 )
+EXPECTED = "These are expected values: a real period can need more. simulate shows by how much."
 FEW_TIMES = 40  # that are listed as periods for a single unit too
 
 
@@ -68,12 +69,15 @@ def _totals(result: xr.Dataset) -> list[str]:
     return [n for n in names if n.endswith("_count")] + [name for name in MONEY if name in result]
 
 
-def _with_spares(result: xr.Dataset) -> xr.Dataset:
+def _spare_counts(result: xr.Dataset) -> list[str]:
     model = model_of(result)
     counts = model.dynamics.spares if model and model.dynamics else ()
-    if not counts or not all(name in result for name in counts):
-        return result
-    return result.assign({SPARES: sum(result[name] for name in counts)})
+    return list(counts) if all(name in result for name in counts) else []
+
+
+def _with_spares(result: xr.Dataset) -> xr.Dataset:
+    counts = _spare_counts(result)
+    return result.assign({SPARES: sum(result[name] for name in counts)}) if counts else result
 
 
 def _periods(totals: xr.Dataset) -> xr.Dataset:
@@ -118,43 +122,31 @@ def _about_fleet(result: xr.Dataset, others: list[str]) -> Findings:
         sentence += f" Up to {amount(end['time'])}, expect {_needs(end, kind)}."
     sentence += f" That is for {where}; the table has the others." if where else ""
     last = _with_spares(result.isel(time=-1, drop=True))
-    each = (
-        ["unit_age"] * ("units" in last.get("unit_age", last).attrs)
-        + [SPARES] * (SPARES in last)
-        + names
-    )
+    has_ages = "unit_age" in last.coords and "units" in last["unit_age"].attrs
+    each = ["unit_age"] * has_ages + [SPARES] * (SPARES in last) + names
+    in_all = [*_shown(periods), fleet.ASSETS]
     listing = [
-        tables.table_of(
-            periods, [*others, "time"], [*_shown(periods), fleet.ASSETS], "The fleet in each period"
-        ),
+        tables.table_of(periods, [*others, "time"], in_all, "The fleet in each period"),
         tables.table_of(last, [CASE, *others], each, f"The assets, up to {amount(end['time'])}"),
     ]
 
     def plots() -> Plots:
         for part, caption in findings.views(periods, ["time"], first):
-            at, counts = (
-                f", for {caption}" if caption else "",
-                [n for n in names if n.endswith("_count")],
-            )
-            model = model_of(result)
-            spares = (
-                list(model.dynamics.spares) if SPARES in part and model and model.dynamics else []
-            )
-            groups = [(spares, "Spares")] * bool(spares) + [
-                ([n], n) for n in counts if n not in spares
-            ]
-            groups += [
-                ([n.removeprefix("total_")], n.removeprefix("total_")) for n in names if n in MONEY
-            ]
-            for drawn, what in groups:
-                title = f"Expected {plain(what).lower()} of the fleet in each period{at}"
-                yield functools.partial(
-                    draw_periods, part, drawn, title, words.axis_label(part[drawn[0]], what)
-                )
+            yield from _bars_of(part, caption and f", for {caption}")
         yield picture("policy", last.isel(first), names[-1], at=where)
 
-    doubts = ["These are expected values: a real period can need more. simulate shows by how much."]
-    return Findings(sentence, listing, plots, doubts=doubts)
+    return Findings(sentence, listing, plots, doubts=[EXPECTED])
+
+
+def _bars_of(periods: xr.Dataset, where: str) -> Plots:
+    """The events that take a spare are stacked in one picture."""
+    spares = _spare_counts(periods)
+    groups = {SPARES: spares} if spares else {}
+    groups |= {name: [name] for name in _shown(periods) if name not in (SPARES, *spares)}
+    for what, names in groups.items():
+        title = f"Expected {plain(what)} of the fleet in each period{where}"
+        side = words.axis_label(periods[names[0]], what)
+        yield functools.partial(draw_periods, periods, names, title, side)
 
 
 def about_simulation(result: xr.Dataset, progress: Progress) -> Findings:
@@ -174,7 +166,8 @@ def about_simulation(result: xr.Dataset, progress: Progress) -> Findings:
             found.sentence += f" of the histories{_horizon(point)}."
     found.doubts += [DISCOUNTED] * _is_discounted(result)
     shown = [name for name in (total, f"{total}_quantiles") if name in result]
-    along = max((dim for dim in dims if result.sizes[dim] > 1), key=result.sizes.get, default=None)  # type: ignore[arg-type]
+    longest = sorted(dims, key=lambda dim: -result.sizes[dim])
+    along = next((dim for dim in longest if result.sizes[dim] > 1), None)
     if along:
         found.tables.insert(0, tables.table_of(result, dims, shown, "The totals of a history"))
     part, own = findings.slice_through(result, [along] if along else [], at)[0], found.plots

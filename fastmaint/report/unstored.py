@@ -25,6 +25,7 @@ OWN = {
     "fastmaint_format",
     "caution",
     "chosen",
+    "unrecorded",
     "table_columns",
     "time_unit",
     "currency",

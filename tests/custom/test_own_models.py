@@ -89,7 +89,7 @@ def test_the_command_line_finds_an_installed_model(tmp_path):
     assert "geometric" in command("models", env=env).stdout
     (tmp_path / "s.toml").write_text(command("init", "geometric", env=env).stdout)
     run = command("run", tmp_path / "s.toml", "--out", tmp_path / "r", env=env)
-    assert "The best policy is stops" in run.stdout, run.stderr
+    assert "The best policy is this: set stops to 7" in run.stdout, run.stderr
     assert "No module named 'absent'" in command("models", "broken", env=env).stderr
 
 

@@ -36,7 +36,7 @@ def call(formula, model, params, **fixed):
             return prepare(as_given(name, given, MODELS[model].parameter[name].domain))
         if is_record(kind):
             return kind(*(value(*field) for field in kind.__annotations__.items()))
-        return float(given)
+        return 0.0 if given is None and name == "unit_age" else float(given)
 
     kinds = formula.py_func.__annotations__
     return formula(**{name: value(name, kinds[name]) for name in kinds if name != "return"})

@@ -279,6 +279,14 @@ def test_which_label_names_an_asset(labels, names, tmp_path):
     assert first_table(page_of(best, tmp_path)).iloc[:, 0].tolist() == names
 
 
+def test_an_input_that_matters_only_when_run_to_failure_is_not_guessed(tmp_path):
+    p = {"lifetime": weibull(0.9, 10, location=50), "preventive_cost": 1, "failure_cost": 90}
+    best = fm.optimize(AGE, p | {"repair_time": xr.DataArray([5.0, 9], dims="case")})
+    assert best.unrecorded == "repair_time"
+    for part in (best, best.isel(case=0)):
+        assert "against running to failure" not in page_of(part, tmp_path)
+
+
 def test_selections_from_a_result(tmp_path):
     best = fm.optimize(AGE, SHARED, cases=pumps(30))
     due = best.where(best.due_in == 0, drop=True)
