@@ -41,6 +41,7 @@ def test_no_planned_age_gives_the_renewal_function_and_the_two_state_chain():
     gamma = COSTS | {"lifetime": {"family": "gamma", "shape": 2, "scale": 1}, "age": np.inf}
     close(fm.transient(AGE, gamma, times).failure_count, times / 2 - (1 - np.exp(-2 * times)) / 4)
     found = fm.transient(AGE, EXPONENTIAL | {"age": np.inf, "repair_time": 1, "unit_age": 9}, times)
+    assert not found.preventive_count.any()
     close(found.availability, 0.8 + 0.2 * np.exp(-1.25 * times))
 
 

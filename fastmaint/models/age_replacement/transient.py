@@ -31,7 +31,7 @@ from fastmaint.models.shared import pieces
 from fastmaint.models.shared.pieces import PIECE, RIGHT, fit_piece, piece_nodes, piece_transform
 from fastmaint.numerics.elementary import exp
 from fastmaint.numerics.jumps import NEGLIGIBLE, Graph, bend, link, new_graph
-from fastmaint.numerics.laplace_inversion import RIPPLING, Process, gamma_transform, invert
+from fastmaint.numerics.laplace_inversion import ON_TIME, RIPPLING, Process, gamma_transform, invert
 from fastmaint.status import INACCURATE
 from .declaration import DYNAMICS, MODEL
 from .formulas import present_length
@@ -164,6 +164,8 @@ def _curves(unit: Cursor, context: Context, results: Results) -> None:
         clock = present_length(time, rate) if rate > 0.0 else time
         for k in range(2):
             events, paid = totals[column, PLANNED + k], weights[column, PLANNED + k]
+            if k == 0 and time * ON_TIME < unit.age - unit_age(unit):  # none yet, but for noise
+                events = paid = 0.0
             put_count(results, column, A.preventive_frequency + k, at_least(events, 0.0), time)
             put_count(results, column, A.preventive_weight + k, at_least(paid, 0.0), clock)
         if not (accurate[column] and also[column] and first.is_accurate and later.is_accurate):
