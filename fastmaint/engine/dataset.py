@@ -17,8 +17,7 @@ from fastmaint.inputs.cases import CASE
 from fastmaint.inputs.problem import Problem
 from fastmaint.models.contract import Model
 from fastmaint.models.units import UNITS
-
-FEW = 10  # bad rows, which a warning names
+from fastmaint.tables.table import first_few, rows_in_words
 
 
 def status_attrs() -> dict[str, Any]:
@@ -157,10 +156,7 @@ def warn_of_invalid(problem: Problem, invalid: int, points: int, stacklevel: int
 
 def _places(problem: Problem, faulty: xr.Variable) -> str:
     bad, dims = np.argwhere(faulty.to_numpy()), tuple(map(str, faulty.dims))
-    more = f" and {len(bad) - FEW:,} more" if len(bad) > FEW else ""
     if problem.inputs.case_rows and dims == (CASE,):
         table, rows = problem.inputs.case_rows
-        places = ", ".join(map(str, rows[bad[:FEW, 0]]))
-        return f"in {'rows' if len(bad) > 1 else 'row'} {places}{more} of {table}"
-    places = ", ".join(str(at[0] if len(at) == 1 else at) for at in bad[:FEW].tolist())
-    return f"at {'/'.join(dims)} {places}{more}"
+        return f"in {rows_in_words(rows[bad[:, 0]], table)}"
+    return f"at {'/'.join(dims)} {first_few(bad[:, 0] if len(dims) == 1 else bad)}"

@@ -16,6 +16,7 @@ from fastmaint import status
 from fastmaint.engine import dataset, threads
 from fastmaint.engine.compute import compute
 from fastmaint.engine.dataset import model_of
+from fastmaint.engine.held_times import SCHEDULE
 from fastmaint.errors import InputError
 from fastmaint.inputs.planning import CURRENT, SAVING, SIDES
 from fastmaint.inputs.problem import Problem, prepare
@@ -23,7 +24,7 @@ from fastmaint.inputs.slots import owner_of
 from fastmaint.models.contract import Model
 from fastmaint.models.policies import doing_nothing
 
-IDLE, SCHEDULE = "run_to_failure_", "schedule"
+IDLE = "run_to_failure_"
 AGREEMENT = 100  # times the model's accuracy
 
 

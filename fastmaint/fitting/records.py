@@ -13,7 +13,7 @@ from fastmaint.errors import InputError, Mistakes, refusal, shown, unknown
 from fastmaint.inputs.cases import as_table
 from fastmaint.tables import finder, headers, text
 from fastmaint.tables.columns import numbers_in
-from fastmaint.tables.table import Table, is_blank
+from fastmaint.tables.table import Table, is_blank, rows_in_words
 
 # What each header feeds; and those that, if they were taken for labels, would silently spoil a fit.
 COLUMNS = {name: name for name in ("time", "failed", "entry", "after", "count")} | {
@@ -29,7 +29,6 @@ WORKING = (
     "0", "false", "no", "n", "s", "c", "suspended", "suspension", "censored", "survived",
     "survivor", "working", "running", "alive", "ok", "nein", "falsch", "non", "faux",
 )  # fmt: skip
-FEW = 10  # rows, that a message names
 
 
 class Records(NamedTuple):
@@ -45,9 +44,7 @@ class Records(NamedTuple):
         return Records(name or self.name, *(column[chosen] for column in self[1:]))
 
     def where(self, chosen: np.ndarray) -> str:
-        rows = self.rows[chosen]
-        more = f" and {len(rows) - FEW:,} more" if len(rows) > FEW else ""
-        return f"{'rows' if len(rows) > 1 else 'row'} {', '.join(map(str, rows[:FEW]))}{more} of {self.name}"
+        return rows_in_words(self.rows[chosen], self.name)
 
 
 def read_file(path: Path, data: bytes | None = None, **options: Any) -> Table:

@@ -23,9 +23,8 @@ from fastmaint.models.contract import Model, Parameter
 
 # Ends of names: of the input that says which form each point has; and of the oldest age behind a fit.
 FORM, OLDEST = "_form", "_oldest_seen"
-FIRST_EXTRA = (
-    -1_000_000
-)  # the rows of extras count down from it, clear of the distributions' numbers
+# The rows of extras count down from it, clear of the distributions' numbers.
+FIRST_EXTRA = -1_000_000
 UNREADABLE = object()  # an input whose mistake is told already
 
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-CASE = "case"
+from fastmaint.inputs.cases import CASE
+
 NAMING = {
     "asset",
     "id",
@@ -22,17 +23,8 @@ NAMING = {
     "no",
     CASE,
 }
-COUNTED = (
-    "second",
-    "minute",
-    "hour",
-    "day",
-    "week",
-    "month",
-    "year",
-    "cycle",
-    "mile",
-)  # take a plural
+# Units that take a plural.
+COUNTED = ("second", "minute", "hour", "day", "week", "month", "year", "cycle", "mile")
 BY_NAME = 0.5  # what such a word is worth, against the share of the cases that a label tells apart
 FIRST_TAG = 1000  # an index of whole numbers from here on names its rows
 SAMPLED_LABELS = 20_000  # that tell whether a label names each case

@@ -48,7 +48,7 @@ def about_robust(result: xr.Dataset, progress: Progress) -> Findings:
 
 def about_break_even(result: xr.Dataset, progress: Progress) -> Findings:
     point, where = findings.first_point(result, progress)
-    model, name, pays = (model_of(result), plain(result.attrs["input"]), point["pays"].item())
+    model, name, pays = model_of(result), plain(result.attrs["input"]), point["pays"].item()
     work = "Inspection" if model and "inspection_cost" in model.parameter else "Planned work"
     sentence = {
         "always": f"{work} pays at every {name} that was tried.",

@@ -18,10 +18,8 @@ from fastmaint.storage.progress import Progress
 
 FEW = 12  # points
 MOST_READ = 10_000_000  # points that are held at once, to count or to average them
-FEW_VALUES, MOST_VIEWS = (
-    3,
-    6,
-)  # of an axis that has a picture for each; and such pictures of one kind
+# Of an axis that has a picture for each; and such pictures of one kind.
+FEW_VALUES, MOST_VIEWS = 3, 6
 
 Plots = Iterable[Callable[..., Any]]  # each draws on `ax=`
 

@@ -10,6 +10,7 @@ from fastmaint.engine import recorded
 from fastmaint.engine.dataset import model_of
 from fastmaint.inputs.planning import CURRENT, SAVING
 from fastmaint.plot import words
+from fastmaint.plot.assets import DUE
 from fastmaint.plot.words import CASE, amount, listed, plain
 from fastmaint.report import advice, findings, tables
 from fastmaint.report.findings import Findings, Plots, picture
@@ -18,7 +19,7 @@ from fastmaint.storage.progress import Progress
 
 MOST_POINTS = 2_000_000  # of a result that is read whole, as a fleet's is
 NAMED = 3  # assets, that a sentence names one by one
-DUE, ASSETS = "due_in", "assets_with_values"
+ASSETS = "assets_with_values"
 
 
 def is_fleet(result: xr.Dataset, progress: Progress) -> bool:

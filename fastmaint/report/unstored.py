@@ -15,11 +15,8 @@ from fastmaint.storage.chunk_grid import Chunks
 from fastmaint.storage.progress import Progress
 from fastmaint.storage.store import Plan
 
-ANSWERS = (
-    "policy",
-    "output",
-    "parameter",
-)  # dimensions that an analysis adds to those of its inputs
+# Dimensions that an analysis adds to those of its inputs.
+ANSWERS = ("policy", "output", "parameter")
 OWN = {
     "fastmaint_version",
     "fastmaint_format",

@@ -38,9 +38,8 @@ def read(
         progress.plan.chunks.points,
         "summary_over" in result.attrs,
     )
-    if (
-        progress.plan.reduces and not is_summary
-    ):  # its chunks counted their samples, not its figures
+    # Its chunks counted their samples, not its figures.
+    if progress.plan.reduces and not is_summary:
         progress = dataclasses.replace(progress, counts=counts_of(result))
     compared = task in ("optimize", "near_optimal") or (task == "evaluate" and CASE in result.dims)
     if solve and compared and not is_summary and points <= MOST_COMPARED:

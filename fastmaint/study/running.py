@@ -21,16 +21,8 @@ from fastmaint.storage.store import Store
 from fastmaint.study.jobs import read_study
 from fastmaint.study.loading import Loaded, Source
 
-MISLEADING = (
-    ".xlsx",
-    ".xlsm",
-    ".xls",
-    ".csv",
-    ".parquet",
-    ".nc",
-    ".html",
-    ".htm",
-)  # as a store's name
+# Endings that mislead in a store's name.
+MISLEADING = (".xlsx", ".xlsm", ".xls", ".csv", ".parquet", ".nc", ".html", ".htm")
 
 log = logging.getLogger("fastmaint")
 Joining = contextlib.AbstractContextManager[Any]  # gives a dask client

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+FEW = 10  # places that a message names
+
 
 @dataclasses.dataclass(frozen=True)
 class Table:
@@ -24,6 +26,15 @@ class Table:
         index = None if self.index is None else self.index[1:]
         columns = [column[1:] for column in self.columns]
         return dataclasses.replace(self, columns=columns, rows=self.rows[1:], index=index)
+
+
+def first_few(places: np.ndarray) -> str:
+    more = f" and {len(places) - FEW:,} more" if len(places) > FEW else ""
+    return ", ".join(map(str, places[:FEW].tolist() if places.ndim > 1 else places[:FEW])) + more
+
+
+def rows_in_words(rows: np.ndarray, table: str) -> str:
+    return f"{'rows' if len(rows) > 1 else 'row'} {first_few(rows)} of {table}"
 
 
 def is_blank(column: np.ndarray) -> np.ndarray:

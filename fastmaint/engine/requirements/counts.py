@@ -25,9 +25,8 @@ class Counts:
     dear: float  # the count beyond which a solve is too slow for a whole scan,
     affordable: float  # and for any
     free: np.ndarray  # the best with no requirement
-    life: (
-        np.ndarray
-    )  # a long one; or NaN for a unit that changes with each count, and so may turn at any
+    # A long one; or NaN for a unit that changes with each count, and so may turn at any.
+    life: np.ndarray
     # At points, each with a merit: where it is proved that no count from some one on passes that.
     cannot_pass: Callable[[np.ndarray, np.ndarray, float], np.ndarray]
     near: np.ndarray = field(init=False)  # [end, point]: the intervals that suit dear counts

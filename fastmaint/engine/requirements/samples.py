@@ -7,10 +7,8 @@ import numpy as np
 # The columns of a sample. The first two grow like logarithms far from 0, and more of each is better. The
 # age is that at which a cycle is planned to end. The decisions follow, the outermost first.
 MERIT, SLACK, AGE, POLICY = range(4)
-WORST, BARRED = (
-    -500.0,
-    2000.0,
-)  # the least merit or slack; and what ranks a shortfall below any merit
+# The least merit or slack; and what ranks a shortfall below any merit.
+WORST, BARRED = -500.0, 2000.0
 # A line that cannot win is settled to this share of its lag, and each inner one so much more closely.
 ROUGHLY, CLOSER = 0.3, 6.0
 NEARBY = 2  # cells on each side

@@ -23,10 +23,8 @@ OWN_STEPS = 512, 64, 32  # the same for a model that we know nothing of, by how 
 # follow powers of the decision, so the steps grow, for so far. Where solves are slow they stop short.
 BELOW, ABOVE, FAR_BELOW, FAR_ABOVE, OWN_FAR_ABOVE = 30.0, 4.0, 1e30, 1e12, 1e6
 GROWTH, GROWING_STEPS, LAST_STEPS = 1.5, 22, 4
-QUICK_SECONDS, FARTHEST = (
-    2e-6,
-    15.0,
-)  # of a solve; and for a whole block of slow ones, times the top
+# Of a solve; and for a whole block of slow ones, times the top.
+QUICK_SECONDS, FARTHEST = 2e-6, 15.0
 # Renewals of a life with this squared spread keep in step for one life; and the most lives to follow.
 IN_STEP, MOST_LIVES = 0.7, 60.0
 # An offset goes this far below its best value, as a smaller one makes vast schedules; in so many steps.

@@ -45,9 +45,8 @@ def cannot_pass(
     most = np.where(way * term.sign < 0, price, np.inf)
     first = abs(bar / np.where(limit == 0, 1, limit))
     mu, going = np.zeros(len(bar)), np.flatnonzero(np.isfinite(bar))
-    worths, slacks = np.full(
-        (2, 2, len(bar)), np.nan
-    )  # of the latest optima short of the limit, and past it
+    # Of the latest optima short of the limit, and past it.
+    worths, slacks = np.full((2, 2, len(bar)), np.nan)
     for _ in range(MOST_ROUNDS):
         if not len(going):
             break
